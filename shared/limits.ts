@@ -1,0 +1,43 @@
+const KIB = 1024;
+const MIB = 1024 * KIB;
+
+/** The bounds that users can meet. docs/api.md states each of them. */
+export const LIMITS = {
+  nodes: 64,
+
+  bodyBytes: MIB,
+  valueBytes: 512 * KIB,
+  nesting: 64,
+  nameBytes: 512,
+  ownerBytes: KIB,
+  idempotencyKeyLength: 256,
+
+  minTtlMs: 100,
+  maxTtlMs: 86_400_000,
+  waitMs: 300_000,
+
+  waitersPerLock: 10_000,
+  holdersPerLock: 10_000,
+  leasesPerNamespace: 1_000_000,
+  claimsPerNamespace: 1_000_000,
+  lockValueBytesPerNamespace: 1024 * MIB,
+
+  pageSize: 1000,
+  listedWaiters: 100,
+  /** A read lists this many holders, and values up to this size. */
+  read: { holders: 10_000, valueBytes: 4 * MIB },
+  /** A refusal is stored with its idempotency key, so it lists less. */
+  refusal: { holders: 100, valueBytes: 64 * KIB },
+} as const;
+
+export const DEFAULTS = {
+  nodes: 5,
+  ttlMs: 30_000,
+  pageSize: 100,
+} as const;
+
+/** Leases never end early while nodes' clocks agree within this. */
+export const CLOCK_SKEW_MS = 250;
+
+/** An idempotency key is remembered for at least this long after its answer. */
+export const KEY_RETENTION_MS = 300_000;
