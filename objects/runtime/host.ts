@@ -1,0 +1,63 @@
+/**
+ * All that protocol code may ask of the outside world. The Durable Object implements it on
+ * workerd, and the simulator on a virtual clock and network.
+ *
+ * Two rules bind every host. Nothing leaves a node, whether call or reply, until the writes made
+ * before it are durable. And an exception that escapes to the host resets the node.
+ */
+export interface Host extends Clock {
+  readonly sql: Sql;
+  /** An id that cannot be guessed. */
+  uniqueId(): string;
+  /** Sets or clears the node's one alarm, which may come late or twice. */
+  setAlarm(atMs: number | undefined): void;
+  connect(node: number): Stub;
+  report(event: NodeEvent): void;
+  /** What the host has counted since the node last started, for metrics. */
+  counters(): Record<string, number>;
+}
+
+export type Cancel = () => void;
+
+export interface Clock {
+  now(): number;
+  /** A timer in memory. It is lost in a reset, and keeps the node awake. */
+  after(delayMs: number, run: () => void): Cancel;
+}
+
+export type SqlValue = string | number | null;
+
+export interface Sql {
+  run(query: string, ...parameters: SqlValue[]): void;
+  all<Row>(query: string, ...parameters: SqlValue[]): Row[];
+  transaction(run: () => void): void;
+}
+
+/** A connection to a peer. A call may never end, and one that fails breaks the stub for good. */
+export interface Stub {
+  call(envelope: Envelope, onEnd: (reply: PeerReply | undefined) => void): void;
+}
+
+export interface Envelope {
+  version: number;
+  from: number;
+  /** The namespace's size, if the sender knows it. */
+  size: number | undefined;
+  /** How many invocations lead up to this one. */
+  depth: number;
+  method: string;
+  body: unknown;
+}
+
+export type PeerReply =
+  | { isUnderstood: true; size: number | undefined; clockMs: number; body: unknown }
+  | { isUnderstood: false };
+
+/** What logs, metrics and the simulator's checks are made from. */
+export type NodeEvent =
+  | { type: 'term-began'; lane: number; count: number }
+  | { type: 'term-ended'; lane: number; count: number; reason: string }
+  | { type: 'applied'; lane: number; slot: number; entry: string }
+  | { type: 'checkpoint' | 'snapshot-installed'; lane: number; slot: number }
+  | { type: 'suspected' | 'trusted'; peer: number }
+  | { type: 'machine-error'; error: unknown };

@@ -1,0 +1,23 @@
+/** Sizes of stored and sent things, in characters. The simulator shrinks them to reach the edges. */
+export interface Tuning {
+  /** A batch takes no more work once its entry is this large. */
+  batchSize: number;
+  /** Decisions are spread ahead of the next heartbeat once this much is unspread. */
+  spreadSize: number;
+  /** A piece of a catch-up closes at this size. */
+  pieceSize: number;
+  /** A checkpoint comes after this much log, or this many slots. */
+  checkpointSize: number;
+  checkpointSlots: number;
+  /** The log reaches back this many checkpoints. A node further behind needs a snapshot. */
+  keptCheckpoints: number;
+}
+
+export const TUNING: Tuning = {
+  batchSize: 128 * 1024,
+  spreadSize: 128 * 1024,
+  pieceSize: 512 * 1024,
+  checkpointSize: 1024 * 1024,
+  checkpointSlots: 1000,
+  keptCheckpoints: 8,
+};
