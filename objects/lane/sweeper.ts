@@ -1,0 +1,51 @@
+import { after } from '../state/keys.ts';
+import type { Row } from '../state/overlay.ts';
+import { Table } from '../state/table.ts';
+import type { Step, Sweep } from './machine.ts';
+
+const WRITES_PER_SWEEP = 32;
+
+/** More than one, so that sweeping outpaces the writes that leave stale records behind. */
+const RECORDS_PER_WRITE = 2;
+const MAX_RECORDS_PER_SWEEP = 1024;
+const MAX_SIZE_READ = 256 * 1024;
+
+/** Where each sweep left off. It is stored, or short terms would all sweep the same records. */
+const bookmarks = new Table<[rangeStart: string], string>('swept');
+
+/** Clears out stale records a few at a time, so that they need no index and no alarm. */
+export class Sweeper {
+  readonly #sweeps: readonly Sweep[];
+  #writeCount = WRITES_PER_SWEEP;
+
+  constructor(sweeps: readonly Sweep[]) {
+    this.#sweeps = sweeps;
+  }
+
+  afterWrites(writeCount: number, step: Step): void {
+    this.#writeCount += writeCount;
+    if (this.#writeCount < WRITES_PER_SWEEP) return;
+    const limit = Math.min(MAX_RECORDS_PER_SWEEP, this.#writeCount * RECORDS_PER_WRITE);
+    this.#writeCount = 0;
+    for (const sweep of this.#sweeps) sweepSome(sweep, limit, step);
+  }
+}
+
+function sweepSome(sweep: Sweep, limit: number, step: Step): void {
+  const { state } = step;
+  const bookmark = bookmarks.get(state, [sweep.range.from]) ?? '';
+  const rows: Row[] = [];
+  let size = 0;
+  let nextBookmark = '';
+  for (const row of state.scan(after(bookmark, sweep.range))) {
+    rows.push(row);
+    size += row[0].length + row[1].length;
+    if (rows.length < limit && size < MAX_SIZE_READ) continue;
+    nextBookmark = row[0];
+    break;
+  }
+  for (const [key, value] of rows) {
+    if (sweep.reclaim(JSON.parse(value), step)) state.set(key, undefined);
+  }
+  if (nextBookmark !== bookmark) bookmarks.put(state, [sweep.range.from], nextBookmark);
+}

@@ -1,0 +1,167 @@
+import { Proposer, type ProposerParts } from '../paxos/proposer.ts';
+import type { Deadlines } from '../runtime/deadlines.ts';
+import type { Host } from '../runtime/host.ts';
+import type { Peers } from '../runtime/peers.ts';
+import type { Tuning } from '../runtime/tuning.ts';
+import { dismiss, jobFor, type Call, type Caller, type DeclineReason, type Job } from './call.ts';
+import { ClockCheck } from './clock-check.ts';
+import { Executor, type Batch } from './executor.ts';
+import type { Machine } from './machine.ts';
+import { Parking } from './parking.ts';
+
+/** The weight of the calls that a holder keeps, queued or parked. Urgent ones may add half. */
+const MAX_LOAD = 24 * 1024 * 1024;
+
+export interface TermParts<Operation> extends ProposerParts {
+  host: Host;
+  peers: Peers;
+  deadlines: Deadlines;
+  tuning: Tuning;
+  lane: number;
+  machine: Machine<Operation>;
+}
+
+export interface TermListener {
+  onRecovered(): void;
+  onCommitted(entrySize: number): void;
+  onNoMajority(): void;
+  /** This node should give the token up, to the given node if there is one. */
+  onHandOver(reason: string, node?: number): void;
+}
+
+/**
+ * A node's time as token holder under one count. It runs calls in batches, one batch at a time, and
+ * answers them once a majority has accepted the batch or, if it changed nothing, confirmed the
+ * ballot. That round begins after the calls arrived, so reads are linearizable with no leader lease.
+ */
+export class Term<Operation> {
+  readonly ballot: number;
+  readonly #parts: TermParts<Operation>;
+  readonly #listener: TermListener;
+  readonly #proposer: Proposer;
+  readonly #clockCheck: ClockCheck;
+  readonly #parking: Parking<Job<Operation>>;
+  readonly #queue: Job<Operation>[] = [];
+  #executor: Executor<Operation> | undefined;
+  #batch: Batch<Operation> | undefined;
+  #load = 0;
+  #isBusy = false;
+  #isPumping = false;
+  #isOver = false;
+
+  constructor(parts: TermParts<Operation>, ballot: number, listener: TermListener) {
+    this.ballot = ballot;
+    this.#parts = parts;
+    this.#listener = listener;
+    this.#proposer = new Proposer(parts, ballot, {
+      onNoMajority: () => listener.onNoMajority(),
+      onTooFarBehind: (nodeAhead) => listener.onHandOver('too far behind', nodeAhead),
+    });
+    this.#clockCheck = new ClockCheck({ ...parts, proposer: this.#proposer });
+    this.#parking = new Parking(parts.clock, (job) => this.#enqueue(job));
+  }
+
+  begin(): void {
+    this.#proposer.recover(() => {
+      const { host, log, machine, roster, tuning } = this.#parts;
+      const executor = new Executor({
+        host,
+        machine,
+        state: log,
+        parking: this.#parking,
+        ballot: this.ballot,
+        clusterSize: roster.size,
+        batchSize: tuning.batchSize,
+      });
+      if (!executor.understandsState) return this.#listener.onHandOver('newer state format');
+      this.#executor = executor;
+      this.#listener.onRecovered();
+      this.#pump();
+    });
+  }
+
+  submit(call: Call<Operation>, arrivedAtMs: number, caller: Caller): void {
+    const { machine } = this.#parts;
+    const weight = machine.weigh(call.operation);
+    const maxLoad = machine.isUrgent(call.operation) ? MAX_LOAD * 1.5 : MAX_LOAD;
+    if (this.#load + weight > maxLoad) {
+      return caller.respond({ type: 'declined', reason: 'overloaded' });
+    }
+    this.#load += weight;
+    const respond: Caller['respond'] = (result) => {
+      this.#load -= weight;
+      caller.respond(result);
+    };
+    this.#enqueue(jobFor(call, arrivedAtMs, { respond, onParked: () => caller.onParked?.() }));
+  }
+
+  /** Sends every call back, for the gateway to try the next holder. */
+  end(reason: DeclineReason): void {
+    this.#isOver = true;
+    this.#proposer.stop();
+    this.#parts.deadlines.clear(this.#alarmName());
+    const inFlight = this.#batch?.results.keys() ?? [];
+    const jobs = new Set([...inFlight, ...this.#queue.splice(0), ...this.#parking.wake()]);
+    for (const job of jobs) dismiss(job, reason);
+  }
+
+  #enqueue(job: Job<Operation>): void {
+    this.#queue.push(job);
+    this.#pump();
+  }
+
+  /** A loop, because a cluster of one finishes each batch before `#startBatch` returns. */
+  #pump(): void {
+    const executor = this.#executor;
+    if (executor === undefined || this.#isPumping) return;
+    this.#isPumping = true;
+    while (!this.#isBusy && !this.#isOver && this.#hasWork(executor)) this.#startBatch(executor);
+    this.#isPumping = false;
+    if (!this.#isBusy && !this.#isOver) this.#setAlarm(executor);
+  }
+
+  #hasWork(executor: Executor<Operation>): boolean {
+    return this.#queue.length > 0 || executor.nextChoreAtMs <= this.#parts.clock.now();
+  }
+
+  #startBatch(executor: Executor<Operation>): void {
+    this.#isBusy = true;
+    this.#clockCheck.run((isClockOff) => {
+      if (this.#isOver) return;
+      if (isClockOff) return this.#listener.onHandOver('clock is off');
+      const batch = executor.run(this.#queue, this.#parts.log.applied + 1);
+      const finish = (): void => this.#finish(batch);
+      this.#batch = batch;
+      if (batch.entry !== undefined) this.#proposer.propose(batch.entry, finish);
+      else if (batch.results.size > 0) this.#proposer.confirm(finish);
+      else finish();
+    });
+  }
+
+  #finish({ entry, passTokenTo, results }: Batch<Operation>): void {
+    this.#batch = undefined;
+    for (const [job, result] of results) {
+      if (result === undefined) job.onParked?.();
+      else job.respond(result);
+    }
+    if (entry !== undefined) this.#listener.onCommitted(entry.length);
+    if (this.#isOver) return;
+    if (passTokenTo !== undefined) return this.#listener.onHandOver('asked to', passTokenTo);
+    this.#isBusy = false;
+    this.#pump();
+  }
+
+  /** Every batch runs the chores that are due, so only one that somebody awaits needs the alarm. */
+  #setAlarm({ nextChoreAtMs }: Executor<Operation>): void {
+    const { deadlines, log, machine } = this.#parts;
+    const isAwaited =
+      nextChoreAtMs <= this.#parking.untilMs ||
+      (nextChoreAtMs !== Infinity && machine.hasWaiters(log));
+    if (isAwaited) deadlines.set(this.#alarmName(), nextChoreAtMs, () => this.#pump());
+    else deadlines.clear(this.#alarmName());
+  }
+
+  #alarmName(): string {
+    return `chores ${this.#parts.lane}/${this.ballot}`;
+  }
+}

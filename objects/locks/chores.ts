@@ -1,0 +1,73 @@
+import { required } from '../runtime/assert.ts';
+import { drop, fits, grant, queueRange, timeOut } from './claims.ts';
+import { hasLapsed } from './lease-time.ts';
+import type { Ledger } from './ledger.ts';
+import { claims, holders, leases, locks, queue, type LockChore } from './records.ts';
+
+/**
+ * Does an operation's follow-up work, one claim at a time. One release can grant thousands of
+ * shared waiters, so what does not fit in the batch is scheduled as due at once.
+ */
+export function settle(ledger: Ledger): void {
+  const { followUps, step } = ledger;
+  for (let chore = followUps.pop(); chore !== undefined; chore = followUps.pop()) {
+    if (step.isFull()) step.schedule(0, chore);
+    else runChore(ledger, chore);
+  }
+  ledger.save();
+}
+
+export function runChore(ledger: Ledger, chore: LockChore): void {
+  switch (chore[0]) {
+    case 'lease':
+      return checkLease(ledger, chore[1]);
+    case 'wait':
+      return timeOut(ledger, ledger.claim(chore[1], chore[2]));
+    case 'free':
+      return freeOneClaim(ledger, chore[1]);
+    case 'promote':
+      return promoteOne(ledger, chore[1]);
+    case 'evict':
+      return evictOne(ledger, chore[1], chore[2]);
+  }
+}
+
+function checkLease(ledger: Ledger, id: string): void {
+  const lease = required(leases.get(ledger.state, [id]), 'a scheduled lease exists');
+  if (hasLapsed(lease, ledger.step)) ledger.endLease(lease);
+  // An earlier holder scheduled it, and this one allows for the difference between their clocks.
+  else ledger.watch(lease);
+}
+
+function freeOneClaim(ledger: Ledger, lease: string): void {
+  const claim = claims.first(ledger.state, claims.under(lease));
+  if (claim === undefined) return;
+  ledger.followUps.push(['free', lease]);
+  drop(ledger, claim);
+}
+
+function evictOne(ledger: Ledger, name: string, lastFence: number): void {
+  const lease = holders.first(ledger.state, holders.under(name));
+  const claim = lease === undefined ? undefined : ledger.claim(lease, name);
+  if (claim?.fence === undefined || claim.fence > lastFence) return;
+  ledger.followUps.push(['evict', name, lastFence]);
+  drop(ledger, claim);
+}
+
+/** Only the first waiter is ever looked at, so nobody overtakes. */
+function promoteOne(ledger: Ledger, name: string): void {
+  const lock = locks.get(ledger.state, [name]);
+  if (lock === undefined || lock.waiterCount === 0) return;
+  const first = required(queue.first(ledger.state, queueRange(lock)), 'a waiter is in the queue');
+  const claim = ledger.claim(first, name);
+
+  // Its own chore may be due too, and merely later in line than the one that brought us here.
+  const lease = ledger.liveLease(claim.lease);
+  if (lease === undefined) return drop(ledger, claim);
+  if ((claim.waitEndsAtMs ?? Infinity) <= ledger.step.nowMs) return timeOut(ledger, claim);
+
+  if (!fits(lock, claim)) return;
+  lock.firstPlace = claim.place ?? lock.firstPlace;
+  grant(ledger, lock, claim, lease);
+  if (lock.waiterCount > 0) ledger.followUps.push(['promote', name]);
+}

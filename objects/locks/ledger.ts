@@ -1,0 +1,82 @@
+import type { Step } from '../lane/machine.ts';
+import { required } from '../runtime/assert.ts';
+import type { Overlay } from '../state/overlay.ts';
+import { extended, hasLapsed, lapsesAtMs } from './lease-time.ts';
+import { claims, leases, NO_TOTALS, totals } from './records.ts';
+import type { Claim, Lease, LockChore, Totals } from './records.ts';
+
+/** The lock records as one operation or chore sees them, and the bookkeeping of leases. */
+export class Ledger {
+  readonly step: Step;
+  readonly state: Overlay;
+  /** Follow-up work, which `settle` does before the operation ends or leaves to a chore. */
+  readonly followUps: LockChore[] = [];
+  #totals: Totals | undefined;
+  #hasRevision = false;
+
+  constructor(step: Step) {
+    this.step = step;
+    this.state = step.state;
+  }
+
+  readTotals(): Readonly<Totals> {
+    return this.#totals ?? totals.get(this.state, []) ?? NO_TOTALS;
+  }
+
+  /** The totals for changing. `save` stores them. */
+  get totals(): Totals {
+    return (this.#totals ??= { ...this.readTotals() });
+  }
+
+  save(): void {
+    if (this.#totals !== undefined) totals.put(this.state, [], this.#totals);
+  }
+
+  /** The one revision that all of this operation's changes share. */
+  revision(): number {
+    if (!this.#hasRevision) this.totals.revision++;
+    this.#hasRevision = true;
+    return this.totals.revision;
+  }
+
+  /** The lease, unless it has ended or its time is up. */
+  liveLease(id: string): Lease | undefined {
+    const lease = leases.get(this.state, [id]);
+    return lease === undefined || hasLapsed(lease, this.step) ? undefined : lease;
+  }
+
+  claim(lease: string, name: string): Claim {
+    return required(claims.get(this.state, [lease, name]), 'an index names a claim that exists');
+  }
+
+  /** A lease whose time has not started. The caller stores it. */
+  newLease(ttlMs: number): Lease {
+    this.totals.leaseCount++;
+    return { id: this.step.uniqueId(), ttlMs, claimCount: 0 };
+  }
+
+  /** Starts or extends the lease's time, and stores it. */
+  renew(lease: Lease): void {
+    lease.deadline = extended(lease.deadline, lease.ttlMs, this.step);
+    this.watch(lease);
+  }
+
+  /** Schedules the lease's end as this holder reckons it, and stores it. */
+  watch(lease: Lease): void {
+    this.#unwatch(lease);
+    lease.dueAtMs = lapsesAtMs(required(lease.deadline, 'a watched lease has started'), this.step);
+    this.step.schedule(lease.dueAtMs, ['lease', lease.id]);
+    leases.put(this.state, [lease.id], lease);
+  }
+
+  endLease(lease: Lease): void {
+    this.#unwatch(lease);
+    leases.delete(this.state, [lease.id]);
+    this.totals.leaseCount--;
+    if (lease.claimCount > 0) this.followUps.push(['free', lease.id]);
+  }
+
+  #unwatch({ dueAtMs, id }: Lease): void {
+    if (dueAtMs !== undefined) this.step.unschedule(dueAtMs, ['lease', id]);
+  }
+}

@@ -1,0 +1,51 @@
+import type { Answer } from '../../shared/answer.ts';
+import type { Operation } from '../../shared/operations.ts';
+import type { Call, Result } from '../lane/call.ts';
+
+/** What the gateway asks of a node. A node that a client entered through asks the first three. */
+export type Request =
+  | { type: 'call'; call: Call<Operation> }
+  /** Check on the token holder, and take over if it is down and you are next. */
+  | { type: 'locate' }
+  | { type: 'status' }
+  /** Act as the gateway for this call, from where you stand in the network. */
+  | { type: 'enter'; call: Call<Operation> }
+  | { type: 'census' };
+
+/** A request with what a node needs if the namespace is new to it. */
+export interface Visit {
+  version: number;
+  request: Request;
+  /** The size for a new namespace. It never changes an existing one. */
+  configuredSize: number;
+  mayCreate: boolean;
+}
+
+export interface NodeStatus {
+  suspects: number[];
+  counters: Record<string, number>;
+}
+
+export interface Census {
+  size: number;
+  count: number;
+  /** By node id. Undefined for a node that did not answer. */
+  nodes: (NodeStatus | undefined)[];
+}
+
+export type ReplyBody =
+  | Result
+  | { type: 'located' }
+  | { type: 'status'; status: NodeStatus }
+  | { type: 'entered'; answer: Answer }
+  | { type: 'census'; census: Census };
+
+/** Every reply tells what its node knows of the namespace's size and of the token. */
+export type Reply = ReplyBody & { size: number | undefined; count: number };
+
+/** Reaches the nodes of one namespace. A failure is an undefined reply, and a stall is none. */
+export type Transport = (
+  node: number,
+  request: Request,
+  onReply: (reply: Reply | undefined) => void,
+) => void;
