@@ -47,9 +47,9 @@ export function isProvisional({ status }: Answer): boolean {
 export class ApiError extends Error {
   readonly answer: Answer;
 
-  constructor(code: ErrorCode, detail: string) {
+  constructor(code: ErrorCode, detail: string, extra?: object) {
     super(detail);
-    this.answer = problem(code, detail);
+    this.answer = problem(code, detail, extra);
   }
 }
 

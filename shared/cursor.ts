@@ -1,3 +1,4 @@
+import { LIMITS } from './limits.ts';
 import { toByteString } from './text.ts';
 
 /** A page cursor is the last name on the page, in base64url so that it is safe in a URL. */
@@ -11,7 +12,7 @@ export function decodeCursor(cursor: string): string | undefined {
     const binary = atob(cursor.replaceAll('-', '+').replaceAll('_', '/'));
     const bytes = Uint8Array.from(binary, (character) => character.charCodeAt(0));
     const name = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true }).decode(bytes);
-    return encodeCursor(name) === cursor ? name : undefined;
+    return bytes.length <= LIMITS.nameBytes && encodeCursor(name) === cursor ? name : undefined;
   } catch {
     return undefined;
   }

@@ -49,3 +49,16 @@ export interface Faults {
   duplicate: number;
   delayMs: number;
 }
+
+export const NO_FAULTS: Faults = {
+  crashed: [],
+  stalled: [],
+  partitions: [],
+  loss: 0,
+  duplicate: 0,
+  delayMs: 0,
+};
+
+export function nodesNamedIn({ crashed, partitions, stalled }: Faults): number[] {
+  return [...crashed, ...stalled, ...partitions.flat()];
+}

@@ -1,0 +1,42 @@
+import type { Envelope, PeerReply } from '../runtime/host.ts';
+import type { TesseraNode } from './tessera-node.ts';
+import type { Reply, Visit } from '../routing/protocol.ts';
+import type { Faults } from '../../shared/operations.ts';
+
+/** The Worker's bindings. docs/deploy.md describes those that users set. */
+export interface Env {
+  TESSERA_NODE: DurableObjectNamespace<TesseraNode>;
+  TESSERA_NODES?: string | number;
+  TESSERA_SECRET?: string;
+  /** Set by the local server when it listens on loopback alone. */
+  TESSERA_LOCAL?: string;
+  /** Turns fault injection on. It names the run, so that an earlier run's faults are ignored. */
+  TESSERA_FAULTS?: string;
+}
+
+/** What can be called on a node. */
+export interface NodeApi {
+  visit(visit: Visit): Promise<Reply>;
+  receive(envelope: Envelope): Promise<PeerReply>;
+  /** Returns the namespace's size. Faults that name a node beyond it change nothing. */
+  setFaults(faults: Faults, sizeIfNew: number): Promise<number>;
+}
+
+export interface Address {
+  namespace: string;
+  node: number;
+}
+
+/** The protocols retry for themselves, and go to another node sooner than the platform would. */
+const NO_RETRIES = { retry: { maxRetries: 0 } };
+
+export function stubOf(env: Env, { namespace, node }: Address): NodeApi {
+  const stub: unknown = env.TESSERA_NODE.getByName(`${namespace}/${node}`, NO_RETRIES);
+  return stub as NodeApi;
+}
+
+export function addressOf({ name }: DurableObjectId): Address {
+  const [, namespace, node] = /^(.+)\/(\d+)$/.exec(name ?? '') ?? [];
+  if (namespace === undefined) throw new Error('A node must be reached by the name namespace/id.');
+  return { namespace, node: Number(node) };
+}

@@ -1,0 +1,84 @@
+import { DurableObject } from 'cloudflare:workers';
+import { nodesNamedIn, type Faults } from '../../shared/operations.ts';
+import { ClusterNode } from '../node/node.ts';
+import type { Reply, Visit } from '../routing/protocol.ts';
+import type { Envelope, PeerReply } from '../runtime/host.ts';
+import { addressOf, type Address, type Env, type NodeApi } from './env.ts';
+import { FaultInjector } from './faults.ts';
+import { logEvent } from './log.ts';
+import { ObjectHost } from './object-host.ts';
+
+/** One node of one namespace: a thin shell that feeds the platform's events to `ClusterNode`. */
+export class TesseraNode extends DurableObject<Env> implements NodeApi {
+  readonly #address: Address;
+  readonly #faults: FaultInjector;
+  readonly #host: ObjectHost;
+  readonly #node: ClusterNode;
+
+  constructor(ctx: DurableObjectState, env: Env) {
+    super(ctx, env);
+    const { storage } = ctx;
+    const address = addressOf(ctx.id);
+    const faults = new FaultInjector(storage.kv, address.node, env.TESSERA_FAULTS);
+    const enter = (input: () => void): void => this.#enter(input);
+    this.#address = address;
+    this.#faults = faults;
+    this.#host = new ObjectHost({ storage, env, address, faults, enter });
+    try {
+      this.#node = new ClusterNode(this.#host, address.node);
+    } catch (error) {
+      logEvent(address, { type: 'start-failed', error });
+      throw error;
+    }
+  }
+
+  visit(visit: Visit): Promise<Reply> {
+    return this.#answer((respond) => this.#node.visit(visit, respond));
+  }
+
+  receive(envelope: Envelope): Promise<PeerReply> {
+    return this.#answer((respond) => this.#node.receive(envelope, respond));
+  }
+
+  override alarm(): void {
+    this.#host.countAlarm();
+    this.#enter(() => this.#node.onAlarm());
+  }
+
+  /** A call that crashes the node fails. Repeat it to learn that the crash is stored. */
+  async setFaults(faults: Faults, sizeIfNew: number): Promise<number> {
+    const size = this.#node.size ?? sizeIfNew;
+    if (nodesNamedIn(faults).some((node) => node >= size)) return size;
+
+    const { isCrashed: wasCrashed, isStalled: wasStalled } = this.#faults;
+    this.#node.learnSize(size);
+    this.#faults.replace(faults);
+    if (this.#faults.isCrashed && !wasCrashed) {
+      await this.ctx.storage.sync();
+      this.ctx.abort('Injected crash');
+    }
+    const isHealed = (wasCrashed || wasStalled) && !this.#faults.isStalled;
+    // An alarm that came during the fault may have gone with the instance that it woke.
+    if (isHealed) this.#enter(() => this.#node.onAlarm());
+    return size;
+  }
+
+  #answer<Result>(handle: (respond: (result: Result) => void) => void): Promise<Result> {
+    return new Promise((resolve, reject) => {
+      if (this.#faults.refusesCalls) reject(new Error('Injected fault'));
+      else this.#enter(() => handle(resolve));
+    });
+  }
+
+  #enter(input: () => void): void {
+    this.#faults.admit(() => {
+      try {
+        input();
+      } catch (error) {
+        // Memory may now disagree with storage. A reset drops it, and all that is not yet sent.
+        logEvent(this.#address, { type: 'reset', error });
+        this.ctx.abort('Reset after an error');
+      }
+    });
+  }
+}

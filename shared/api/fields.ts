@@ -1,0 +1,85 @@
+// The schemas of single fields. Each error message completes a sentence that starts with the field.
+import { z } from 'zod';
+import { decodeCursor } from '../cursor.ts';
+import { nestingOf } from '../json.ts';
+import { LIMITS } from '../limits.ts';
+import { utf8Length } from '../text.ts';
+
+const NUMERIC = /^\s*[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?\s*$/i;
+
+/** Marks an issue as one of size, which is 413 and not 400. */
+export const TOO_LARGE = { isTooLarge: true };
+
+function fromNumericString(input: unknown): unknown {
+  return typeof input === 'string' && input.length <= 64 && NUMERIC.test(input)
+    ? Number(input)
+    : input;
+}
+
+export function integer(min: number, max = Number.MAX_SAFE_INTEGER): z.ZodType<number> {
+  const error = `must be a whole number from ${min} to ${max}`;
+  return z.preprocess(fromNumericString, z.int({ error }).min(min, { error }).max(max, { error }));
+}
+
+export function fraction(): z.ZodType<number> {
+  const error = 'must be a number from 0 to 1';
+  return z.preprocess(fromNumericString, z.number({ error }).min(0, { error }).max(1, { error }));
+}
+
+export function flag(): z.ZodType<boolean> {
+  const fromText = (input: unknown): unknown =>
+    input === 'true' || input === 'false' ? input === 'true' : input;
+  return z.preprocess(fromText, z.boolean({ error: 'must be true or false' }));
+}
+
+export function oneOf<const Choices extends readonly string[]>(
+  choices: Choices,
+): z.ZodType<Choices[number]> {
+  return z.enum(choices, { error: `must be one of ${choices.map((c) => `"${c}"`).join(', ')}` });
+}
+
+export function text(maxBytes = LIMITS.bodyBytes): z.ZodType<string> {
+  return z.string({ error: 'must be a string' }).refine((value) => utf8Length(value) <= maxBytes, {
+    error: `is over the limit of ${maxBytes} bytes`,
+    params: TOO_LARGE,
+  });
+}
+
+export function listOf<Item>(item: z.ZodType<Item>, maxLength: number): z.ZodType<Item[]> {
+  const error = `must be a list of at most ${maxLength}`;
+  return z.array(item, { error }).max(maxLength, { error });
+}
+
+export const ttlMs = integer(LIMITS.minTtlMs, LIMITS.maxTtlMs);
+export const waitMs = integer(0, LIMITS.waitMs);
+export const revision = integer(0);
+export const pageLimit = integer(1, LIMITS.pageSize);
+export const nodeId = integer(0, LIMITS.nodes - 1);
+
+const LEASE_ERROR = 'must be a lease id, as it was given';
+export const leaseId = z.string({ error: LEASE_ERROR }).regex(/^[!-~]{1,128}$/, LEASE_ERROR);
+
+const KEY_ERROR = `must be 1 to ${LIMITS.idempotencyKeyLength} printable ASCII characters`;
+export const idempotencyKey = z
+  .string({ error: KEY_ERROR })
+  .max(LIMITS.idempotencyKeyLength, KEY_ERROR)
+  .regex(/^[ -~]+$/, KEY_ERROR);
+
+/** Gives the name after which the page starts. An empty cursor is the start. */
+export const pageCursor = z
+  .string()
+  .transform(decodeCursor)
+  .pipe(z.string({ error: 'must be the cursor of an earlier page' }));
+
+/** A user's own JSON. It is taken from the body as text, so that no digit of a number is lost. */
+export const userJson = z
+  .string()
+  .refine((json) => utf8Length(json) <= LIMITS.valueBytes, {
+    error: `is over the limit of ${LIMITS.valueBytes} bytes`,
+    params: TOO_LARGE,
+  })
+  .refine((json) => nestingOf(json) <= LIMITS.nesting, {
+    error: `nests deeper than the limit of ${LIMITS.nesting}`,
+    params: TOO_LARGE,
+  })
+  .optional();

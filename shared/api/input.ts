@@ -1,0 +1,86 @@
+// Turns a request's query string and body into checked fields, or into an error that names the cause.
+import { closest, distance } from 'fastest-levenshtein';
+import type { z } from 'zod';
+import { ApiError, invalid } from '../answer.ts';
+import { nestingOf, parseExactly, type JsonText } from '../json.ts';
+import { LIMITS } from '../limits.ts';
+import { quote } from '../text.ts';
+import type { Endpoint } from './endpoint.ts';
+import { TOO_LARGE, userJson } from './fields.ts';
+import { percentDecode } from './names.ts';
+
+/** Room for the objects and lists that a body puts around a value. */
+const ENVELOPE_NESTING = 4;
+
+type Fields = Record<string, unknown>;
+
+export function readQuery(endpoint: Endpoint, query: string): Fields {
+  const fields: Fields = {};
+  for (const pair of query.split('&')) {
+    if (pair === '') continue;
+    const [name = '', ...rest] = pair
+      .replaceAll('+', ' ')
+      .split('=')
+      .map((part) => percentDecode(part, 'In the query,'));
+    if (!Object.hasOwn(endpoint.query.shape, name)) throw unknownField(endpoint, 'query', name);
+    if (Object.hasOwn(fields, name)) throw invalid(`The query has ${quote(name)} more than once.`);
+    fields[name] = rest.join('=');
+  }
+  return check(endpoint.query, fields);
+}
+
+export function readBody(endpoint: Endpoint, body: JsonText): Fields {
+  const { shape } = endpoint.body;
+  const fields: Fields = {};
+  for (const [name, value] of Object.entries(parseObject(body))) {
+    if (!Object.hasOwn(shape, name)) throw unknownField(endpoint, 'body', name);
+    if (shape[name] === userJson)
+      fields[name] = JSON.stringify((parseExactly(body) as Fields)[name]);
+    else if (value !== null) fields[name] = value;
+  }
+  return check(endpoint.body, fields);
+}
+
+/** `subject` names the value in an error, if the path within it does not. */
+export function check<Output>(schema: z.ZodType<Output>, input: unknown, subject?: string): Output {
+  const { data, error } = schema.safeParse(input);
+  if (error === undefined) return data;
+  const [issue] = error.issues;
+  const detail = `${subject ?? quote(issue?.path.join('.') ?? '')} ${issue?.message}.`;
+  const isTooLarge = issue?.code === 'custom' && issue.params === TOO_LARGE;
+  throw new ApiError(isTooLarge ? 'too_large' : 'invalid_request', detail);
+}
+
+function parseObject(body: JsonText): object {
+  if (body.trim() === '') return {};
+  if (nestingOf(body) > LIMITS.nesting + ENVELOPE_NESTING) {
+    throw new ApiError('too_large', `The body nests deeper than the limit of ${LIMITS.nesting}.`);
+  }
+  let parsed: unknown;
+  try {
+    parsed = JSON.parse(body);
+  } catch (error) {
+    throw invalid(`The body is not JSON. ${(error as SyntaxError).message.slice(0, 200)}`);
+  }
+  if (typeof parsed === 'object' && parsed !== null && !Array.isArray(parsed)) return parsed;
+  throw invalid('The body must be a JSON object.');
+}
+
+function unknownField(endpoint: Endpoint, place: 'query' | 'body', name: string): ApiError {
+  const kind = place === 'query' ? 'query parameter' : 'field';
+  const otherPlace = place === 'query' ? 'body' : 'query';
+  const advice = Object.hasOwn(endpoint[otherPlace].shape, name)
+    ? `It belongs in the ${otherPlace}.`
+    : suggest(name, Object.keys(endpoint[place].shape));
+  return invalid(`Unknown ${kind} ${quote(name)}. ${advice}`);
+}
+
+function suggest(name: string, known: string[]): string {
+  if (known.length === 0) return 'This call takes none.';
+  const simplify = (text: string): string => text.slice(0, 64).toLowerCase().replace(/[_-]/g, '');
+  const simple = known.map(simplify);
+  const nearest = closest(simplify(name), simple);
+  const isNear = distance(simplify(name), nearest) <= Math.max(2, nearest.length / 2);
+  if (isNear) return `Did you mean "${known[simple.indexOf(nearest)]}"?`;
+  return `This call takes ${known.join(', ')}.`;
+}

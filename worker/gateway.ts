@@ -1,0 +1,77 @@
+import { Hono } from 'hono';
+import { cors } from 'hono/cors';
+import type { Env } from '../objects/shell/env.ts';
+import { logEvent } from '../objects/shell/log.ts';
+import { ApiError, problem, success } from '../shared/answer.ts';
+import { nodeId } from '../shared/api/fields.ts';
+import { check } from '../shared/api/input.ts';
+import { interpret } from '../shared/api/interpret.ts';
+import { checkNamespace } from '../shared/api/names.ts';
+import { authenticate } from './auth.ts';
+import { readBodyText } from './body.ts';
+import { describeCluster, describeMetrics } from './cluster.ts';
+import { injectFaults } from './faults.ts';
+import { Namespace } from './namespace.ts';
+import { respond, respondWithMetrics } from './respond.ts';
+
+const API_URL = /^[^/]+\/\/[^/]+\/api\/v1\/([^/?]*)([^?]*)\??(.*)$/s;
+
+/** A token is no cookie: a page can send only one that it was given. So any origin may call. */
+const allowAnyOrigin = cors({ exposeHeaders: ['Retry-After'], maxAge: 86_400 });
+
+/** The stateless Worker in front of the nodes. */
+export const gateway = new Hono<{ Bindings: Env }>();
+
+gateway.get('/healthz', () => respond(success({ status: 'ok' })));
+
+gateway.all('/api/v1/*', async (context) => {
+  const { env, req } = context;
+  const isCrossOrigin = Boolean(env.TESSERA_SECRET) && req.header('Origin') !== undefined;
+  if (!isCrossOrigin) return serveApi(req.raw, env);
+  const preflight = await allowAnyOrigin(context, async () => {
+    context.res = await serveApi(req.raw, env).catch(respondToError);
+  });
+  return preflight ?? context.res;
+});
+
+gateway.notFound(() => respond(problem('not_found', 'The API is under /api/v1/{namespace}/.')));
+
+gateway.onError(respondToError);
+
+async function serveApi(request: Request, env: Env): Promise<Response> {
+  const { headers } = request;
+  const principal = await authenticate(request, env);
+  const [, name = '', path = '', query = ''] = API_URL.exec(request.url) ?? [];
+  const entry = headers.get('Tessera-Node');
+  const entryNode = entry === null ? undefined : check(nodeId, entry, 'Tessera-Node');
+  const namespace = new Namespace(env, checkNamespace(name), entryNode);
+
+  const method = request.method === 'HEAD' ? 'GET' : request.method;
+  const body = await readBodyText(request);
+  const givenKey = headers.get('Idempotency-Key') ?? undefined;
+  const { intent, key } = await interpret(
+    { principal, namespace: name, method, path, query, body, key: givenKey },
+    env.TESSERA_FAULTS !== undefined,
+  );
+
+  switch (intent.type) {
+    case 'read':
+    case 'write': {
+      const { operation, waitMs = 0 } = intent;
+      const order = { id: crypto.randomUUID(), isWrite: intent.type === 'write', operation };
+      return respond(await namespace.call({ ...order, key, waitMs }));
+    }
+    case 'cluster':
+      return respond(describeCluster(await namespace.census()));
+    case 'metrics':
+      return respondWithMetrics(describeMetrics(name, await namespace.census()));
+    case 'faults':
+      return respond(await injectFaults(namespace, intent.faults));
+  }
+}
+
+function respondToError(error: unknown): Response {
+  if (error instanceof ApiError) return respond(error.answer);
+  logEvent({}, { type: 'gateway-error', error });
+  return respond(problem('internal_error', 'The gateway failed. The server log has the cause.'));
+}
