@@ -1,0 +1,80 @@
+import { once } from 'node:events';
+import { createServer, type AddressInfo } from 'node:net';
+import { join } from 'node:path';
+import { build } from 'esbuild';
+import { convertV4MiniflareOptions, Miniflare } from 'miniflare';
+import { unstable_readConfig } from 'wrangler';
+import { UserError } from './user-error.ts';
+
+const config = unstable_readConfig({ config: join(import.meta.dirname, '..', 'wrangler.toml') });
+
+export interface RuntimeOptions {
+  script: string;
+  host: string;
+  port: number;
+  folder: string;
+  variables: Record<string, string>;
+}
+
+export interface Runtime {
+  url: string;
+  stop(): Promise<void>;
+}
+
+/** The Worker that wrangler.toml names, as one module. */
+export async function bundleWorker(): Promise<string> {
+  const { outputFiles } = await build({
+    entryPoints: [config.main ?? ''],
+    bundle: true,
+    write: false,
+    format: 'esm',
+    conditions: ['workerd', 'worker', 'browser'],
+    external: ['cloudflare:*'],
+    define: { 'process.env.NODE_ENV': '"production"' },
+  });
+  return outputFiles.map(({ text }) => text).join('');
+}
+
+/** Runs `script` in miniflare, with the bindings and compatibility date of wrangler.toml. */
+export async function startRuntime(options: RuntimeOptions): Promise<Runtime> {
+  const { folder, host, script, variables } = options;
+  const port = await checkAddress(host, options.port);
+  const durableObjects = config.durable_objects.bindings.map(
+    ({ class_name: className, name }) => [name, { className, useSQLite: true }] as const,
+  );
+  const miniflare = new Miniflare(
+    convertV4MiniflareOptions({
+      name: config.name,
+      modules: [{ type: 'ESModule', path: 'tessera.js', contents: script }],
+      compatibilityDate: config.compatibility_date,
+      compatibilityFlags: config.compatibility_flags,
+      durableObjects: Object.fromEntries(durableObjects),
+      bindings: { ...(config.vars as Record<string, string>), ...variables },
+      // Straight to the Worker: miniflare's own entry point costs a hop, and has development routes.
+      unsafeDirectSockets: [{ host, port }],
+      resourcePersistencePath: folder,
+      cf: false,
+      handleStructuredLogs: ({ level, message }) => {
+        (level === 'error' ? console.error : console.log)(message);
+      },
+    }),
+  );
+  await miniflare.ready;
+  const url = `http://${host.includes(':') ? `[${host}]` : host}:${port}`;
+  return { url, stop: () => miniflare.dispose() };
+}
+
+/** Gives a plain error where workerd would give a stack trace. Returns the port, 0 resolved. */
+async function checkAddress(host: string, port: number): Promise<number> {
+  const probe = createServer().listen(port, host);
+  try {
+    await once(probe, 'listening');
+  } catch (error) {
+    const { code, message } = error as NodeJS.ErrnoException;
+    const cause = code === 'EADDRINUSE' ? 'it is in use. Choose another --port.' : message;
+    throw new UserError(`Cannot listen on port ${port} of ${host}: ${cause}`);
+  }
+  const { port: freePort } = probe.address() as AddressInfo;
+  await once(probe.close(), 'close');
+  return freePort;
+}
