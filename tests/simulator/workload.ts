@@ -1,0 +1,183 @@
+import type { Acquire, Operation } from '../../shared/operations.ts';
+import type { Exchange, History } from './history.ts';
+import type { Random } from './random.ts';
+import type { Gateway, World } from './world.ts';
+
+export const MAX_TTL_MS = 4000;
+
+/** The only lock that is ever forced, since after that no holder of it can be sure of anything. */
+const FORCED_LOCK = 'forced';
+const LOCK_NAMES = ['mutex', 'mutex', 'other', 'readers', 'semaphore', FORCED_LOCK];
+
+interface Request {
+  operation: Operation;
+  waitMs?: number;
+  key?: string;
+}
+
+/** A client's behaviour. It yields a request and gets its exchange, or yields a time to sleep. */
+type Script<Result = void> = Generator<Request | number, Result, Exchange>;
+
+/** Clients that use every call on a few locks, and lose answers, retry and vanish as real ones do. */
+export class Workload {
+  /** The nodes that a client may name to enter through. */
+  entryNodes: number[] = [];
+  gateways: Gateway[];
+  busyCount = 0;
+  isStopping = false;
+  readonly #world: World;
+  readonly #random: Random;
+  readonly #history: History;
+
+  constructor(world: World, history: History, gateways: Gateway[]) {
+    this.#world = world;
+    this.#random = world.random;
+    this.#history = history;
+    this.gateways = gateways;
+  }
+
+  startClient(maxPauseMs: number): void {
+    const script = this.#live(maxPauseMs);
+    const advance = (exchange?: Exchange): void => {
+      const { done, value } = exchange === undefined ? script.next() : script.next(exchange);
+      if (done) this.busyCount--;
+      else if (typeof value === 'number') this.#world.timeline.after(value, advance);
+      else this.#send(value, advance);
+    };
+    this.busyCount++;
+    advance();
+  }
+
+  #send({ key, operation, waitMs = 0 }: Request, onDone: (exchange: Exchange) => void): void {
+    const world = this.#world;
+    const random = this.#random;
+    const sentAtMs = world.timeline.nowMs;
+    const name = 'name' in operation ? operation.name : '';
+    const revisionWhenSent = world.referee.audit.revisions.get(name) ?? 0;
+    const order = {
+      operation,
+      waitMs,
+      isWrite: operation.type !== 'lock.get' && operation.type !== 'lock.list',
+      key: key === undefined ? undefined : { id: key, fingerprint: JSON.stringify(operation) },
+    };
+    const entryNode = random.chance(0.2) ? random.pick(this.entryNodes) : undefined;
+    world.trace('client sends', { operation, waitMs, key, entryNode });
+    world.call(random.pick(this.gateways), order, entryNode, (answer) => {
+      world.trace('client gets', answer.body, 'for', operation, `sent at ${sentAtMs.toFixed(1)}`);
+      const request = { operation, key, waitMs, sentAtMs, revisionWhenSent };
+      onDone(this.#history.record({ ...request, answeredAtMs: world.timeline.nowMs }, answer));
+    });
+  }
+
+  *#live(maxPauseMs: number): Script {
+    const random = this.#random;
+    while (!this.isStopping) {
+      yield random.duration(1, maxPauseMs);
+      const roll = random.integer(1, 40);
+      if (roll <= 18) yield* this.#lockOnce();
+      else if (roll <= 28) yield* this.#useLease();
+      else if (roll <= 37) yield* this.#observe();
+      else if (roll <= 38) yield { operation: { type: 'lock.list', prefix: '', limit: 3 } };
+      else if (roll <= 39) yield { operation: { type: 'token.pass' } };
+      else yield* this.#end(FORCED_LOCK, { type: 'lock.force', name: FORCED_LOCK });
+    }
+  }
+
+  *#lockOnce(): Script {
+    const random = this.#random;
+    const operation = this.#newAcquire();
+    const key = random.chance(0.6) ? this.#world.uniqueId() : undefined;
+    const { body, status } = yield* this.#insist({ operation, key, waitMs: this.#newWaitMs() });
+    const { name, owner = '' } = operation;
+    if (key !== undefined && (status === 504 || random.chance(0.1))) {
+      yield* this.#end(owner, { type: 'lock.undo', name, key });
+      if (random.chance(0.5)) yield { operation, key };
+    }
+    if (body.lease !== undefined) yield* this.#hold(name, body.lease, body.fence);
+  }
+
+  *#useLease(): Script {
+    const random = this.#random;
+    const { body } = yield* this.#write({ type: 'lease.create', ttlMs: this.#newTtlMs() });
+    const { lease } = body;
+    if (lease === undefined) return;
+    for (let count = random.integer(1, 3); count > 0; count--) {
+      const operation = { ...this.#newAcquire(), lease, keepPlace: random.chance(0.4) };
+      const first = yield* this.#write(operation, this.#newWaitMs());
+      if (first.status === 410) return;
+      if (random.chance(0.5)) yield* this.#write({ type: 'lease.renew', lease });
+      const again = { ...operation, owner: this.#world.uniqueId() };
+      const last = random.chance(0.5) ? yield* this.#write(again, this.#newWaitMs()) : first;
+      if (random.chance(0.6)) yield* this.#hold(operation.name, lease, last.body.fence);
+    }
+    if (random.chance(0.5)) yield* this.#end(lease, { type: 'lease.revoke', lease });
+  }
+
+  *#hold(name: string, lease: string, fence: number | undefined): Script {
+    const random = this.#random;
+    do {
+      yield random.duration(1, 600);
+      if (random.chance(0.3))
+        yield* this.#write({ type: 'lease.renew', lease, ttlMs: this.#newTtlMs() });
+    } while (random.chance(0.3));
+    const hasVanished = random.chance(0.25);
+    if (!hasVanished) yield* this.#end(lease, { type: 'lock.release', name, lease, fence });
+  }
+
+  *#observe(): Script {
+    const name = this.#random.pick(LOCK_NAMES);
+    const { body } = yield { operation: { type: 'lock.get', name } };
+    if (body.revision === undefined || this.#random.chance(0.5)) return;
+    yield {
+      operation: { type: 'lock.get', name, after: body.revision },
+      waitMs: this.#newWaitMs(),
+    };
+  }
+
+  *#end(subject: string, operation: Operation): Script {
+    this.#history.noteEnding(subject, this.#world.timeline.nowMs);
+    yield* this.#write(operation);
+  }
+
+  #write(operation: Operation, waitMs = 0): Script<Exchange> {
+    const key = this.#random.chance(0.5) ? this.#world.uniqueId() : undefined;
+    return this.#insist({ operation, key, waitMs });
+  }
+
+  /** With a key, repeats the request if it failed, and at times as if its answer was lost. */
+  *#insist(request: Request): Script<Exchange> {
+    for (let tries = 1; ; tries++) {
+      const exchange = yield request;
+      const wantsRepeat = this.#random.chance(exchange.status >= 500 ? 0.7 : 0.2);
+      if (request.key === undefined || !wantsRepeat || tries === 3) return exchange;
+      yield this.#random.duration(1, 1000);
+    }
+  }
+
+  #newAcquire(): Acquire {
+    const random = this.#random;
+    const name = random.pick(LOCK_NAMES);
+    return {
+      type: 'lock.acquire',
+      name,
+      owner: this.#world.uniqueId(),
+      value: random.chance(0.2) ? JSON.stringify('é😀'.repeat(random.duration(1, 900))) : undefined,
+      ttlMs: this.#newTtlMs(),
+      mode: name === 'readers' && random.chance(0.7) ? 'shared' : 'exclusive',
+      capacity: name === 'semaphore' ? 3 : 1,
+      permits: name === 'semaphore' ? random.integer(1, 3) : 1,
+      keepPlace: false,
+    };
+  }
+
+  #newTtlMs(): number {
+    return this.#random.duration(100, MAX_TTL_MS);
+  }
+
+  #newWaitMs(): number {
+    const random = this.#random;
+    // Past ten seconds, a call's receipt is stored in another way.
+    if (random.chance(0.05)) return 11_000;
+    return random.chance(0.3) ? 0 : random.duration(10, 3000);
+  }
+}
