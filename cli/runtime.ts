@@ -14,6 +14,7 @@ export interface RuntimeOptions {
   port: number;
   folder: string;
   variables: Record<string, string>;
+  onLog?: (line: string) => void;
 }
 
 export interface Runtime {
@@ -37,7 +38,7 @@ export async function bundleWorker(): Promise<string> {
 
 /** Runs `script` in miniflare, with the bindings and compatibility date of wrangler.toml. */
 export async function startRuntime(options: RuntimeOptions): Promise<Runtime> {
-  const { folder, host, script, variables } = options;
+  const { folder, host, onLog = console.error, script, variables } = options;
   const port = await checkAddress(host, options.port);
   const durableObjects = config.durable_objects.bindings.map(
     ({ class_name: className, name }) => [name, { className, useSQLite: true }] as const,
@@ -54,9 +55,7 @@ export async function startRuntime(options: RuntimeOptions): Promise<Runtime> {
       unsafeDirectSockets: [{ host, port }],
       resourcePersistencePath: folder,
       cf: false,
-      handleStructuredLogs: ({ level, message }) => {
-        (level === 'error' ? console.error : console.log)(message);
-      },
+      handleStructuredLogs: ({ message }) => onLog(message),
     }),
   );
   await miniflare.ready;

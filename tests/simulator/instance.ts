@@ -12,6 +12,7 @@ export class Instance implements Host {
   readonly unanswered = new Set<() => void>();
   timerCount = 0;
   readonly #object: SimulatedObject;
+  #snapshotCount = 0;
 
   constructor(object: SimulatedObject) {
     this.#object = object;
@@ -82,12 +83,17 @@ export class Instance implements Host {
 
   report(event: NodeEvent): void {
     const { id, world } = this.#object;
+    if (event.type === 'snapshot-installed') this.#snapshotCount++;
     this.#object.whenDurable(() => world.referee.onEvent(id, event));
   }
 
   counters(): Record<string, number> {
     const { alarmCount, disk } = this.#object;
-    return { alarms: alarmCount, rows_written: disk.writeCount };
+    return {
+      alarms: alarmCount,
+      rows_written: disk.writeCount,
+      snapshots_installed: this.#snapshotCount,
+    };
   }
 
   #resume(run: () => void): void {
