@@ -19,6 +19,8 @@ export interface RuntimeOptions {
 
 export interface Runtime {
   url: string;
+  /** The same Worker on loopback, behind miniflare's own entry point. */
+  miniflareUrl: string;
   stop(): Promise<void>;
 }
 
@@ -58,9 +60,9 @@ export async function startRuntime(options: RuntimeOptions): Promise<Runtime> {
       handleStructuredLogs: ({ message }) => onLog(message),
     }),
   );
-  await miniflare.ready;
+  const { origin: miniflareUrl } = await miniflare.ready;
   const url = `http://${host.includes(':') ? `[${host}]` : host}:${port}`;
-  return { url, stop: () => miniflare.dispose() };
+  return { url, miniflareUrl, stop: () => miniflare.dispose() };
 }
 
 /** Gives a plain error where workerd would give a stack trace. Returns the port, 0 resolved. */

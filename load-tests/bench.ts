@@ -2,7 +2,7 @@ import { cpus } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { Command } from 'commander';
-import { bundleWorker, startRuntime } from '../cli/runtime.ts';
+import { bundleWorker, startRuntime, type Runtime } from '../cli/runtime.ts';
 import { range } from '../objects/runtime/roster.ts';
 import { temporaryFolder } from '../tests/support/server.ts';
 import { HttpClient } from './http.ts';
@@ -10,7 +10,12 @@ import { summarise } from './statistics.ts';
 import { cycleLocks, readCounter, timeTakeover } from './workloads.ts';
 
 const BASE = '/api/v1/bench';
-const COUNTERS = ['flushes', 'rows_written', 'peer_calls', 'terms'];
+
+const COSTS = {
+  flushes: 'flushes a call, on all nodes',
+  rows_written: 'rows written a call, on all nodes',
+  peer_calls: 'calls between nodes, a call',
+};
 
 /** Disks are throttled after a burst, so each run is followed by a rest. */
 const REST_MS = 1000;
@@ -26,61 +31,65 @@ interface Options {
   seconds: number;
 }
 
-async function bench({ clients, nodes, runs, seconds }: Options): Promise<void> {
+/** Alternates the two sides, and prints their rates and what Tessera's calls cost. */
+async function compare(ourUrl: string, peerUrl: string, options: Options): Promise<void> {
+  const { clients, runs, seconds } = options;
+  await using ours = new HttpClient(ourUrl, clients);
+  await using peer = new HttpClient(peerUrl, clients);
+  const load = { clientCount: clients, durationMs: 1000 * seconds };
+  const samples = new Map<string, number[]>();
+  const note = (label: string, value: number): void => {
+    samples.set(label, [...(samples.get(label) ?? []), value]);
+  };
+  const readCosts = (): Promise<number[]> =>
+    Promise.all(Object.keys(COSTS).map((name) => readCounter(ours, BASE, name)));
+
+  for (const http of [peer, ours]) await cycleLocks(http, BASE, load);
+  for (const _ of range(runs)) {
+    const peerRate = (await cycleLocks(peer, BASE, load)).callsPerSecond;
+    const before = await readCosts();
+    const { callCount, callsPerSecond } = await cycleLocks(ours, BASE, load);
+    const after = await readCosts();
+    note('Tessera, calls/s', callsPerSecond);
+    note('a Worker that does nothing, calls/s', peerRate);
+    note('ratio', callsPerSecond / peerRate);
+    for (const [index, label] of Object.values(COSTS).entries()) {
+      note(label, ((after[index] ?? 0) - (before[index] ?? 0)) / callCount);
+    }
+    await setTimeout(REST_MS);
+  }
+  for (const [label, values] of samples) console.log(`  ${label.padEnd(38)}${summarise(values)}`);
+}
+
+async function timeTakeovers(url: string, { runs }: Options): Promise<void> {
+  await using http = new HttpClient(url, 1);
+  const takeovers = (await readCounter(http, BASE, 'terms')) - 1;
+  const timesMs = [];
+  for (const _ of range(2 * runs)) timesMs.push(await timeTakeover(http, BASE));
+  console.log(`Takeovers during all of that load: ${takeovers}`);
+  console.log(`From a stalled holder to the next grant, ms: ${summarise(timesMs)}`);
+}
+
+async function bench(options: Options): Promise<void> {
+  const { clients, nodes, runs, seconds } = options;
   await using stack = new AsyncDisposableStack();
   const { path } = stack.use(temporaryFolder());
-  const start = async (name: string, script: string): Promise<HttpClient> => {
+  const start = async (name: string, script: string): Promise<Runtime> => {
     const variables = { TESSERA_LOCAL: 'true', TESSERA_FAULTS: 'bench', TESSERA_NODES: `${nodes}` };
-    const options = { host: '127.0.0.1', port: 0, folder: join(path, name), variables };
-    const runtime = await startRuntime({ ...options, script, onLog: () => {} });
-    stack.defer(() => runtime.stop());
-    return stack.adopt(new HttpClient(runtime.url, clients), (http) => http.close());
+    const place = { host: '127.0.0.1', port: 0, folder: join(path, name) };
+    const runtime = await startRuntime({ ...place, script, variables, onLog: () => {} });
+    return stack.adopt(runtime, () => runtime.stop());
   };
   const tessera = await start('tessera', await bundleWorker());
   const nothing = await start('nothing', WORKER_THAT_DOES_NOTHING);
-  const load = { clientCount: clients, durationMs: 1000 * seconds };
-  const readCounters = (): Promise<number[]> =>
-    Promise.all(COUNTERS.map((name) => readCounter(tessera, BASE, name)));
 
-  for (const http of [nothing, tessera]) await cycleLocks(http, BASE, load);
-  const samples = [];
-  for (const _ of range(runs)) {
-    const peer = await cycleLocks(nothing, BASE, load);
-    const before = await readCounters();
-    const ours = await cycleLocks(tessera, BASE, load);
-    const costs = (await readCounters()).map((count, index) => count - (before[index] ?? 0));
-    const [flushes = 0, rows = 0, peerCalls = 0] = costs.map((cost) => cost / ours.callCount);
-    samples.push({ peer, ours, flushes, rows, peerCalls, takeovers: costs[3] ?? 0 });
-    await setTimeout(REST_MS);
-  }
-  const takeoversMs = [];
-  for (const _ of range(nodes < 3 ? 0 : 2 * runs))
-    takeoversMs.push(await timeTakeover(tessera, BASE));
-
-  const ratios = samples.map(({ ours, peer }) => ours.callsPerSecond / peer.callsPerSecond);
-  console.log(`${nodes} nodes, ${clients} HTTP clients, ${runs} runs of ${seconds} s`);
-  console.log(`${cpus().length} x ${cpus()[0]?.model}; medians, with the range in brackets`);
-  console.table({
-    'Tessera, calls/s': summarise(samples.map(({ ours }) => ours.callsPerSecond)),
-    'A Worker that does nothing, calls/s': summarise(
-      samples.map(({ peer }) => peer.callsPerSecond),
-    ),
-    'Ratio of the two': summarise(ratios, 2),
-    'Flushes a call, on all nodes': summarise(
-      samples.map(({ flushes }) => flushes),
-      3,
-    ),
-    'Rows written a call, on all nodes': summarise(
-      samples.map(({ rows }) => rows),
-      3,
-    ),
-    'Calls between nodes a call': summarise(
-      samples.map(({ peerCalls }) => peerCalls),
-      3,
-    ),
-    'Takeovers under load': summarise(samples.map(({ takeovers }) => takeovers)),
-    'Stalled holder to next grant, ms': summarise(takeoversMs),
-  });
+  console.log(`${nodes} nodes, ${clients} HTTP clients, ${runs} runs of ${seconds} s a side`);
+  console.log(`${cpus().length} x ${cpus()[0]?.model}. Medians, with the range in brackets.`);
+  console.log('Both as miniflare serves a Worker by default:');
+  await compare(tessera.miniflareUrl, nothing.miniflareUrl, options);
+  console.log('Both on a direct socket, as npm start serves:');
+  await compare(tessera.url, nothing.url, options);
+  if (nodes >= 3) await timeTakeovers(tessera.url, options);
 }
 
 await new Command('bench')

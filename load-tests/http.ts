@@ -36,7 +36,7 @@ export class HttpClient {
     return text;
   }
 
-  close(): Promise<void> {
+  [Symbol.asyncDispose](): Promise<void> {
     return this.#pool.close();
   }
 }

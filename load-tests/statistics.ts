@@ -5,9 +5,9 @@ export function median(values: readonly number[]): number {
 }
 
 /** The median, and the range in brackets. */
-export function summarise(values: readonly number[], digits = 0): string {
+export function summarise(values: readonly number[]): string {
   const [middle, low, high] = [median(values), Math.min(...values), Math.max(...values)].map(
-    (value) => value.toFixed(digits),
+    (value) => value.toFixed(value < 10 ? 2 : 0),
   );
   return `${middle} (${low} to ${high})`;
 }

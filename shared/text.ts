@@ -1,7 +1,7 @@
 const encoder = new TextEncoder();
 
 export function isAscii(text: string): boolean {
-  return !/[^\p{ASCII}]/u.test(text);
+  return !/[\u0080-\uffff]/.test(text);
 }
 
 export function utf8Length(text: string): number {

@@ -1,5 +1,5 @@
 import { errors, jwtVerify } from 'jose';
-import { z } from 'zod';
+import * as z from 'zod';
 import type { Env } from '../objects/shell/env.ts';
 import { ApiError } from '../shared/answer.ts';
 import { ACCESS_LEVELS, ADMIN, type Principal } from '../shared/api/access.ts';

@@ -5,6 +5,11 @@ import { quote } from '../shared/text.ts';
 /** A refused body is read this far, so that a client that is still sending gets to see the error. */
 const MAX_DRAINED_BYTES = 16 * LIMITS.bodyBytes;
 
+const STRICT = { fatal: true, ignoreBOM: false };
+const UTF_8 = new TextDecoder('utf-8', STRICT);
+const UTF_16LE = new TextDecoder('utf-16le', STRICT);
+const UTF_16BE = new TextDecoder('utf-16be', STRICT);
+
 /** The body as text, whatever its Content-Type says. */
 export async function readBodyText(request: Request): Promise<string> {
   const { headers } = request;
@@ -33,18 +38,18 @@ async function readBounded({ body }: Request): Promise<ArrayBuffer> {
 }
 
 function decode(bytes: Uint8Array): string {
-  const encoding = encodingOf(bytes);
+  const decoder = decoderFor(bytes);
   try {
-    return new TextDecoder(encoding, { fatal: true, ignoreBOM: false }).decode(bytes);
+    return decoder.decode(bytes);
   } catch {
-    throw invalid(`The body is not valid ${encoding}. Send JSON in UTF-8 or UTF-16.`);
+    throw invalid(`The body is not valid ${decoder.encoding.toUpperCase()}. Send JSON in UTF-8 or UTF-16.`);
   }
 }
 
 /** JSON starts with an ASCII character, so without a byte-order mark a zero byte tells. */
-function encodingOf([first, second]: Uint8Array): string {
-  if (first === 0xff && second === 0xfe) return 'UTF-16LE';
-  if (first === 0xfe && second === 0xff) return 'UTF-16BE';
-  if (first === 0) return 'UTF-16BE';
-  return second === 0 ? 'UTF-16LE' : 'UTF-8';
+function decoderFor([first, second]: Uint8Array): TextDecoder {
+  if (first === 0xff && second === 0xfe) return UTF_16LE;
+  if (first === 0xfe && second === 0xff) return UTF_16BE;
+  if (first === 0) return UTF_16BE;
+  return second === 0 ? UTF_16LE : UTF_8;
 }

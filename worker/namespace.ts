@@ -3,7 +3,7 @@ import { Directory } from '../objects/routing/directory.ts';
 import { dispatch, type Route } from '../objects/routing/dispatch.ts';
 import { enter } from '../objects/routing/enter.ts';
 import { firstCall, type Order } from '../objects/routing/errand.ts';
-import type { Census, Reply, Transport } from '../objects/routing/protocol.ts';
+import type { Census, Reply, Transport, Visit } from '../objects/routing/protocol.ts';
 import type { Clock } from '../objects/runtime/host.ts';
 import { WIRE_VERSION } from '../objects/runtime/peers.ts';
 import { stubOf, type Env, type NodeApi } from '../objects/shell/env.ts';
@@ -67,8 +67,9 @@ export class Namespace {
   #route(mayCreate: boolean): Route {
     const { configuredSize } = this;
     const transport: Transport = (node, request, onReply) => {
+      const visit: Visit = { version: WIRE_VERSION, request, configuredSize, mayCreate };
       this.stub(node)
-        .visit({ version: WIRE_VERSION, request, configuredSize, mayCreate })
+        .visit(JSON.stringify(visit))
         .then(onReply, () => onReply(undefined));
     };
     return { clock, transport, directory: directoryOf(this.#name), configuredSize };

@@ -3,7 +3,7 @@ import type { Answer } from '../shared/answer.ts';
 /** An answer tells of one moment, and it may hold a user's text, which is never a page. */
 const ALWAYS = { 'Cache-Control': 'no-store', 'X-Content-Type-Options': 'nosniff' };
 
-const JSON_HEADERS = { ...ALWAYS, 'Content-Type': 'application/json' };
+const JSON_HEADERS = new Headers({ ...ALWAYS, 'Content-Type': 'application/json' });
 
 export function respond(answer: Answer): Response {
   const { body, status } = answer;

@@ -3,7 +3,7 @@ import type { Row } from '../state/overlay.ts';
 import { Table } from '../state/table.ts';
 import type { Step, Sweep } from './machine.ts';
 
-const WRITES_PER_SWEEP = 32;
+const WRITES_PER_SWEEP = 256;
 
 /** More than one, so that sweeping outpaces the writes that leave stale records behind. */
 const RECORDS_PER_WRITE = 2;

@@ -17,7 +17,7 @@ export const TUNING: Tuning = {
   batchSize: 128 * 1024,
   spreadSize: 128 * 1024,
   pieceSize: 512 * 1024,
-  checkpointSize: 1024 * 1024,
+  checkpointSize: 2 * 1024 * 1024,
   checkpointSlots: 1000,
-  keptCheckpoints: 8,
+  keptCheckpoints: 4,
 };

@@ -1,6 +1,7 @@
 import type { Envelope, PeerReply } from '../runtime/host.ts';
 import type { TesseraNode } from './tessera-node.ts';
-import type { Reply, Visit } from '../routing/protocol.ts';
+import type { JsonText } from '../../shared/json.ts';
+import type { Reply } from '../routing/protocol.ts';
 import type { Faults } from '../../shared/operations.ts';
 
 /** The Worker's bindings. docs/deploy.md describes those that users set. */
@@ -16,7 +17,8 @@ export interface Env {
 
 /** What can be called on a node. */
 export interface NodeApi {
-  visit(visit: Visit): Promise<Reply>;
+  /** Takes a `Visit` as JSON, which crosses faster than a structured clone. */
+  visit(visit: JsonText): Promise<Reply>;
   receive(envelope: Envelope): Promise<PeerReply>;
   /** Returns the namespace's size. Faults that name a node beyond it change nothing. */
   setFaults(faults: Faults, sizeIfNew: number): Promise<number>;

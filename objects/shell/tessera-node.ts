@@ -1,4 +1,5 @@
 import { DurableObject } from 'cloudflare:workers';
+import type { JsonText } from '../../shared/json.ts';
 import { nodesNamedIn, type Faults } from '../../shared/operations.ts';
 import { ClusterNode } from '../node/node.ts';
 import type { Reply, Visit } from '../routing/protocol.ts';
@@ -32,7 +33,8 @@ export class TesseraNode extends DurableObject<Env> implements NodeApi {
     }
   }
 
-  visit(visit: Visit): Promise<Reply> {
+  visit(text: JsonText): Promise<Reply> {
+    const visit = JSON.parse(text) as Visit;
     return this.#answer((respond) => this.#node.visit(visit, respond));
   }
 

@@ -20,11 +20,11 @@ export const ALL_KEYS: KeyRange = { from: '', to: AFTER_EVERY_BYTE };
  * U+FFFF differently. Numbers are padded, so that they sort as numbers.
  */
 export function keyOf(parts: readonly KeyPart[]): string {
-  return parts
-    .map((part) =>
-      typeof part === 'number' ? `${part}`.padStart(SAFE_INTEGER_DIGITS, '0') : toByteString(part),
-    )
-    .join(SEPARATOR);
+  return toByteString(parts.map(padIfNumber).join(SEPARATOR));
+}
+
+function padIfNumber(part: KeyPart): string {
+  return typeof part === 'number' ? `${part}`.padStart(SAFE_INTEGER_DIGITS, '0') : part;
 }
 
 export function startingWith(prefix: string): KeyRange {

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import type { Faults, Operation } from '../operations.ts';
 import type { Need } from './access.ts';
 

@@ -1,5 +1,5 @@
 // The schemas of single fields. Each error message completes a sentence that starts with the field.
-import { z } from 'zod';
+import * as z from 'zod';
 import { decodeCursor } from '../cursor.ts';
 import { nestingOf } from '../json.ts';
 import { LIMITS } from '../limits.ts';

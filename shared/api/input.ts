@@ -1,6 +1,6 @@
 // Turns a request's query string and body into checked fields, or into an error that names the cause.
 import { closest, distance } from 'fastest-levenshtein';
-import type { z } from 'zod';
+import type * as z from 'zod';
 import { ApiError, invalid } from '../answer.ts';
 import { nestingOf, parseExactly, type JsonText } from '../json.ts';
 import { LIMITS } from '../limits.ts';

@@ -115,11 +115,11 @@ export class World {
     let subrequestCount = 0;
     const transport: Transport = (node, request, onReply) => {
       insist(++subrequestCount <= MAX_SUBREQUESTS, 'Too many subrequests in the gateway.');
-      const visit = structuredClone({ version: WIRE_VERSION, request, configuredSize, mayCreate });
-      this.network.call<Visit, Reply>(
+      const visit = JSON.stringify({ version: WIRE_VERSION, request, configuredSize, mayCreate });
+      this.network.call<string, Reply>(
         [GATEWAY, node],
         visit,
-        (arrived, respond) => this.object(node).visit(arrived, respond),
+        (arrived, respond) => this.object(node).visit(JSON.parse(arrived) as Visit, respond),
         (reply) => {
           this.trace('gateway', request.type, 'at', node, '->', reply ?? 'failed');
           onReply(reply);

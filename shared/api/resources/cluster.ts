@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { invalid } from '../../answer.ts';
 import { LIMITS } from '../../limits.ts';
 import { endpoint, NO_FIELDS } from '../endpoint.ts';

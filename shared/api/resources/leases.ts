@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { DEFAULTS } from '../../limits.ts';
 import type { LeaseOperation } from '../../operations.ts';
 import { endpoint, NO_FIELDS, type Plan } from '../endpoint.ts';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { invalid } from '../../answer.ts';
 import { DEFAULTS, LIMITS } from '../../limits.ts';
 import type { Acquire, LockOperation } from '../../operations.ts';
