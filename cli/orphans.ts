@@ -1,6 +1,6 @@
 import { spawn, type ChildProcess } from 'node:child_process';
 import { subscribe } from 'node:diagnostics_channel';
-import type { Socket } from 'node:net';
+import { Socket } from 'node:net';
 
 /** Each line of input lists the live children. The input ends when our process does. */
 const WATCHDOG = `
@@ -20,7 +20,8 @@ export function endChildrenWithUs(): void {
     stdio: ['pipe', 'ignore', 'ignore'],
   });
   watchdog.unref();
-  (watchdog.stdin as Socket).unref().on('error', () => {});
+  watchdog.stdin.on('error', () => {});
+  if (watchdog.stdin instanceof Socket) watchdog.stdin.unref();
 
   const children = new Set<ChildProcess>();
   const tell = (): void => {

@@ -42,7 +42,9 @@ function decode(bytes: Uint8Array): string {
   try {
     return decoder.decode(bytes);
   } catch {
-    throw invalid(`The body is not valid ${decoder.encoding.toUpperCase()}. Send JSON in UTF-8 or UTF-16.`);
+    throw invalid(
+      `The body is not valid ${decoder.encoding.toUpperCase()}. Send JSON in UTF-8 or UTF-16.`,
+    );
   }
 }
 

@@ -28,7 +28,7 @@ export function checkOpenAccess({ headers }: Request, env: Env): void {
   const origin = headers.get('Origin');
   if (origin === null) {
     // A page's images and scripts come with no Origin. The user's own navigation is fine.
-    const isFromPage = /site$/.test(headers.get('Sec-Fetch-Site') ?? '');
+    const isFromPage = ['cross-site', 'same-site'].includes(headers.get('Sec-Fetch-Site') ?? '');
     if (isFromPage) throw foreign('requests from other sites');
     return;
   }

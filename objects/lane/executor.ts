@@ -115,7 +115,8 @@ export class Executor<Operation> {
     const step = this.#stepFor(batch, queue);
     const isUpToDate = this.#upgrade(step);
     let answersSize = 0;
-    while (isUpToDate && !step.isFull() && answersSize < MAX_ANSWERS_SIZE) {
+    const hasRoom = (): boolean => isUpToDate && !step.isFull() && answersSize < MAX_ANSWERS_SIZE;
+    while (hasRoom()) {
       if (this.#runDueChore(step)) continue;
       const job = queue.shift();
       if (job === undefined) break;

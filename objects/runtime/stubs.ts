@@ -45,7 +45,7 @@ export class Stubs {
   enter(depth: number): () => void {
     this.#newestDepth = depth;
     this.#callsSinceEvent = 0;
-    this.#countOpenEvents(depth, +1);
+    this.#countOpenEvents(depth, 1);
     if (this.#deferred.length > 0) this.#sendDeferred(depth);
     return () => this.#countOpenEvents(depth, -1);
   }

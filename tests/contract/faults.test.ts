@@ -65,6 +65,13 @@ test('the minority side grants nothing, reads nothing stale, and says so in time
   expect((await api.post('/locks/b', {}, { node: 0, key: 'b' })).status).toBe(200);
 });
 
+test('a holder that was deposed, and has not noticed, serves no read', async ({ api, expect }) => {
+  await api.hold('warm');
+  await api.setFaults({ partitions: [[0]] });
+  await api.hold('a', {}, { node: 2 });
+  expect(await api.get('/locks/a', { node: 0 })).toMatchObject({ status: 503 });
+});
+
 for (const fault of ['crashed', 'stalled']) {
   test(`with a majority ${fault}, calls fail in time and apply at most once`, async ({
     api,

@@ -37,6 +37,13 @@ test('a body that cannot be read is refused with the cause', async () => {
   expect(zipped).toMatchObject({ status: 400, detail: expect.stringContaining('uncompressed') });
 });
 
+test('a body that is cut inside a character does not spoil the next one', async () => {
+  for (const body of [Buffer.from('\ufeff{"owner":"😀"}'), utf16('\ufeff{"owner":"😀"}')]) {
+    expect((await send(newLockUrl(), { body: body.subarray(0, -5) })).status).toBe(400);
+    expect((await send(newLockUrl(), { body })).status).toBe(200);
+  }
+});
+
 test('a body may be 1 MiB and no more, with or without a stated length', async () => {
   const full = Buffer.from('{}'.padEnd(1024 * 1024));
   expect((await send(newLockUrl(), { body: full })).status).toBe(200);

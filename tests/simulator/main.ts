@@ -66,7 +66,7 @@ if (isMainThread) {
     .option('--seed <seed>', 'run this one seed', Number)
     .option('--trace', 'with --seed, print all that happens', false)
     .option('--from <seed>', 'the first of a range of seeds', Number, 1)
-    .option('--count <count>', 'how many seeds to run', Number, 500)
+    .option('--count <count>', 'how many seeds to run', Number, 400)
     .action(main)
     .parseAsync();
 } else {

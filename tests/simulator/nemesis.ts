@@ -18,6 +18,8 @@ export class Nemesis {
   readonly #random: Random;
   readonly #options: NemesisOptions;
   #isActive = false;
+  /** How long the latest fault lasts. */
+  #faultMs = 0;
 
   constructor(world: World, options: NemesisOptions) {
     this.#world = world;
@@ -33,6 +35,7 @@ export class Nemesis {
       () => this.#reset([this.#victim()]),
       () => this.#reset(this.#world.objects),
       () => this.#partition(),
+      () => this.#cutOff([this.#holder()]),
       () => this.#cutLinks(),
       () => this.#spoilNetwork(),
       () => (this.#world.sluggishness = random.pick([0, 0.1, 0.5])),
@@ -42,10 +45,14 @@ export class Nemesis {
     if (this.#options.breaksClocks) chosen.push(() => this.#breakClock());
 
     const maxPauseMs = random.pick([300, 1500, 4000]);
+    // In a storm no fault gets to play out, so some runs have one at a time.
+    const isStorm = random.chance(0.6);
     const strike = (): void => {
       if (!this.#isActive) return;
+      this.#faultMs = isStorm ? random.duration(20, 7000) : random.integer(500, 3000);
       random.pick(chosen)();
-      this.#world.timeline.after(random.duration(10, maxPauseMs), strike);
+      const pauseMs = random.duration(10, maxPauseMs);
+      this.#world.timeline.after(isStorm ? pauseMs : this.#faultMs + pauseMs, strike);
     };
     this.#isActive = true;
     this.#world.timeline.after(random.duration(1, 2000), strike);
@@ -74,12 +81,15 @@ export class Nemesis {
   #victim(): SimulatedObject {
     const { size } = this.#options;
     const isHolder = this.#random.chance(0.5);
-    const holder = holderOf(this.#world.referee.highestCount, size);
-    return this.#world.object(isHolder ? holder : this.#random.integer(0, size - 1));
+    return this.#world.object(isHolder ? this.#holder() : this.#random.integer(0, size - 1));
+  }
+
+  #holder(): number {
+    return holderOf(this.#world.referee.highestCount, this.#options.size);
   }
 
   #forAWhile(undo: () => void): void {
-    this.#world.timeline.after(this.#random.duration(20, 7000), () => {
+    this.#world.timeline.after(this.#faultMs, () => {
       if (this.#isActive) undo();
     });
   }
@@ -104,7 +114,11 @@ export class Nemesis {
   #partition(): void {
     const { size } = this.#options;
     const others = this.#random.some(range(size), this.#random.integer(0, size >> 1));
-    const side = new Set([this.#victim().id, ...others]);
+    this.#cutOff([this.#victim().id, ...others]);
+  }
+
+  #cutOff(nodes: number[]): void {
+    const side = new Set(nodes);
     this.#world.trace('nemesis: cuts off', [...side]);
     this.#change({
       isCut: (from, to) => from !== GATEWAY && to !== GATEWAY && side.has(from) !== side.has(to),

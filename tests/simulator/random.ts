@@ -1,5 +1,6 @@
 import { uniformFloat64 } from 'pure-rand/distribution/uniformFloat64';
 import { xoroshiro128plus } from 'pure-rand/generator/xoroshiro128plus';
+import { required } from '../../objects/runtime/assert.ts';
 
 /** The only source of chance in a run. */
 export class Random {
@@ -30,7 +31,7 @@ export class Random {
   }
 
   pick<Item>(items: readonly Item[]): Item {
-    return items[this.integer(0, items.length - 1)] as Item;
+    return required(items[this.integer(0, items.length - 1)], 'there is something to pick');
   }
 
   /** `count` different items. */

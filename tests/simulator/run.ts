@@ -42,6 +42,7 @@ export function simulate(seed: number, trace?: (line: string) => void): Tallies 
     const maxPauseMs = random.pick([20, 300, 2000]);
     workload.entryNodes = range(size);
     for (let count = random.integer(2, 8); count > 0; count--) workload.startClient(maxPauseMs);
+    for (const node of range(Math.min(size, random.pick([0, 5])))) workload.startReader(node);
     nemesis.start();
     world.timeline.runFor(random.integer(3000, 15_000));
 

@@ -13,6 +13,7 @@ interface Request {
   operation: Operation;
   waitMs?: number;
   key?: string;
+  node?: number;
 }
 
 /** A client's behaviour. It yields a request and gets its exchange, or yields a time to sleep. */
@@ -28,16 +29,30 @@ export class Workload {
   readonly #world: World;
   readonly #random: Random;
   readonly #history: History;
+  /** The share of requests that name a node to enter through. */
+  readonly #entryShare: number;
+  /** Leases that end all the time keep a holder writing, which hides faults in reads. */
+  readonly #minTtlMs: number;
 
   constructor(world: World, history: History, gateways: Gateway[]) {
     this.#world = world;
     this.#random = world.random;
     this.#history = history;
+    this.#minTtlMs = world.random.pick([100, 100, MAX_TTL_MS]);
+    this.#entryShare = world.random.pick([0, 0.2, 0.2, 1]);
     this.gateways = gateways;
   }
 
   startClient(maxPauseMs: number): void {
-    const script = this.#live(maxPauseMs);
+    this.#start(this.#live(maxPauseMs));
+  }
+
+  /** A client that only reads, and always at one node. It is the one to meet a deposed holder. */
+  startReader(node: number): void {
+    this.#start(this.#read(node));
+  }
+
+  #start(script: Script): void {
     const advance = (exchange?: Exchange): void => {
       const { done, value } = exchange === undefined ? script.next() : script.next(exchange);
       if (done) this.busyCount--;
@@ -48,7 +63,7 @@ export class Workload {
     advance();
   }
 
-  #send({ key, operation, waitMs = 0 }: Request, onDone: (exchange: Exchange) => void): void {
+  #send({ key, node, operation, waitMs = 0 }: Request, onDone: (exchange: Exchange) => void): void {
     const world = this.#world;
     const random = this.#random;
     const sentAtMs = world.timeline.nowMs;
@@ -60,13 +75,20 @@ export class Workload {
       isWrite: operation.type !== 'lock.get' && operation.type !== 'lock.list',
       key: key === undefined ? undefined : { id: key, fingerprint: JSON.stringify(operation) },
     };
-    const entryNode = random.chance(0.2) ? random.pick(this.entryNodes) : undefined;
+    const entryNode = node ?? this.#pickEntryNode();
     world.trace('client sends', { operation, waitMs, key, entryNode });
     world.call(random.pick(this.gateways), order, entryNode, (answer) => {
       world.trace('client gets', answer.body, 'for', operation, `sent at ${sentAtMs.toFixed(1)}`);
       const request = { operation, key, waitMs, sentAtMs, revisionWhenSent };
       onDone(this.#history.record({ ...request, answeredAtMs: world.timeline.nowMs }, answer));
     });
+  }
+
+  #pickEntryNode(): number | undefined {
+    if (!this.#random.chance(this.#entryShare)) return undefined;
+    if (this.#entryShare < 1) return this.#random.pick(this.entryNodes);
+    // A write would show a deposed holder that it is one. This way, only readers come to it.
+    return this.entryNodes.at(-1);
   }
 
   *#live(maxPauseMs: number): Script {
@@ -80,6 +102,13 @@ export class Workload {
       else if (roll <= 38) yield { operation: { type: 'lock.list', prefix: '', limit: 3 } };
       else if (roll <= 39) yield { operation: { type: 'token.pass' } };
       else yield* this.#end(FORCED_LOCK, { type: 'lock.force', name: FORCED_LOCK });
+    }
+  }
+
+  *#read(node: number): Script {
+    while (!this.isStopping && this.entryNodes.includes(node)) {
+      yield { operation: { type: 'lock.get', name: this.#random.pick(LOCK_NAMES) }, node };
+      yield this.#random.duration(20, 500);
     }
   }
 
@@ -171,7 +200,7 @@ export class Workload {
   }
 
   #newTtlMs(): number {
-    return this.#random.duration(100, MAX_TTL_MS);
+    return this.#random.duration(this.#minTtlMs, MAX_TTL_MS);
   }
 
   #newWaitMs(): number {

@@ -51,7 +51,7 @@ class SimulatedBackend {
     const [path, query = ''] = target.split('?');
     const request = { principal: ADMIN, namespace: 'test', method, path, query, body: text, key };
     const result = this.#interpreting.then(() => interpret(request, true));
-    const settle = () => void this.#interpretingCount--;
+    const settle = () => this.#interpretingCount--;
     this.#interpretingCount++;
     this.#interpreting = result.then(settle, settle);
     return result;
