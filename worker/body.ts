@@ -17,7 +17,9 @@ export async function readBodyText(request: Request): Promise<string> {
   const isSurelySmall = length !== null && Number(length) <= LIMITS.bodyBytes;
   if (length === '0' || (!isSurelySmall && request.body === null)) return '';
 
-  const buffer = await (isSurelySmall ? request.arrayBuffer() : readBounded(request));
+  const buffer = await (isSurelySmall
+    ? request.arrayBuffer()
+    : readBounded(request, LIMITS.bodyBytes));
   const encoding = headers.get('Content-Encoding') ?? 'identity';
   if (encoding !== 'identity') {
     throw invalid(`The body has Content-Encoding ${quote(encoding)}. Send it uncompressed.`);
@@ -25,16 +27,22 @@ export async function readBodyText(request: Request): Promise<string> {
   return decode(new Uint8Array(buffer));
 }
 
-async function readBounded({ body }: Request): Promise<ArrayBuffer> {
+/** Left unread, a large body breaks the connection, and can take the refusal with it. */
+export async function discardBody(request: Request): Promise<void> {
+  if (request.body === null || request.bodyUsed) return;
+  await readBounded(request, 0).catch(() => {});
+}
+
+async function readBounded({ body }: Request, maxBytes: number): Promise<ArrayBuffer> {
   const chunks: Uint8Array[] = [];
   let size = 0;
   for await (const chunk of body as ReadableStream<Uint8Array>) {
     size += chunk.length;
     if (size > MAX_DRAINED_BYTES) break;
-    if (size <= LIMITS.bodyBytes) chunks.push(chunk);
+    if (size <= maxBytes) chunks.push(chunk);
   }
-  if (size <= LIMITS.bodyBytes) return new Blob(chunks).arrayBuffer();
-  throw new ApiError('too_large', `The body is over the limit of ${LIMITS.bodyBytes} bytes.`);
+  if (size <= maxBytes) return new Blob(chunks).arrayBuffer();
+  throw new ApiError('too_large', `The body is over the limit of ${maxBytes} bytes.`);
 }
 
 function decode(bytes: Uint8Array): string {

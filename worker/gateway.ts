@@ -8,7 +8,7 @@ import { check } from '../shared/api/input.ts';
 import { interpret } from '../shared/api/interpret.ts';
 import { checkNamespace } from '../shared/api/names.ts';
 import { authenticate } from './auth.ts';
-import { readBodyText } from './body.ts';
+import { discardBody, readBodyText } from './body.ts';
 import { describeCluster, describeMetrics } from './cluster.ts';
 import { injectFaults } from './faults.ts';
 import { Namespace } from './namespace.ts';
@@ -29,14 +29,16 @@ gateway.all('/api/v1/*', async (context) => {
   const isCrossOrigin = Boolean(env.TESSERA_SECRET) && req.header('Origin') !== undefined;
   if (!isCrossOrigin) return serveApi(req.raw, env);
   const preflight = await allowAnyOrigin(context, async () => {
-    context.res = await serveApi(req.raw, env).catch(respondToError);
+    context.res = await serveApi(req.raw, env).catch((error: unknown) => refuse(req.raw, error));
   });
   return preflight ?? context.res;
 });
 
-gateway.notFound(() => respond(problem('not_found', 'The API is under /api/v1/{namespace}/.')));
+gateway.notFound(({ req }) =>
+  refuse(req.raw, new ApiError('not_found', 'The API is under /api/v1/{namespace}/.')),
+);
 
-gateway.onError(respondToError);
+gateway.onError((error, { req }) => refuse(req.raw, error));
 
 async function serveApi(request: Request, env: Env): Promise<Response> {
   const { headers } = request;
@@ -70,7 +72,8 @@ async function serveApi(request: Request, env: Env): Promise<Response> {
   }
 }
 
-function respondToError(error: unknown): Response {
+async function refuse(request: Request, error: unknown): Promise<Response> {
+  await discardBody(request);
   if (error instanceof ApiError) return respond(error.answer);
   logEvent({}, { type: 'gateway-error', error });
   return respond(problem('internal_error', 'The gateway failed. The server log has the cause.'));

@@ -138,6 +138,7 @@ function detachFromLease(ledger: Ledger, claim: Claim): void {
   const lease = leases.get(ledger.state, [claim.lease]);
   if (lease === undefined) return;
   lease.claimCount--;
-  if (lease.madeForClaim === claim.id) ledger.endLease(lease);
+  // Other grants under the lease were promised its time, so then it lives on.
+  if (lease.madeForClaim === claim.id && lease.claimCount === 0) ledger.endLease(lease);
   else leases.put(ledger.state, [lease.id], lease);
 }

@@ -27,7 +27,7 @@ export interface Lease {
   deadline?: Deadline;
   /** When its chore is scheduled. */
   dueAtMs?: number;
-  /** The claim that it was made for, and ends with. */
+  /** The claim that it was made for, and ends with unless it has others by then. */
   madeForClaim?: number;
   claimCount: number;
 }

@@ -16,7 +16,8 @@ export function takeCensus(route: Route, onDone: (census: Census) => void): void
   const finish = (): void => {
     isDone = true;
     cancelTimeout();
-    onDone({ size: size(), count, nodes: range(size()).map((node) => results.get(node)) });
+    const nodes = range(size()).map((node) => results.get(node));
+    onDone({ size: size(), count: nodes.some(Boolean) ? count : directory.count, nodes });
   };
   const cancelTimeout = clock.after(CENSUS_TIMEOUT_MS, finish);
 

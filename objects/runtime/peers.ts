@@ -4,15 +4,15 @@ import type { Stubs } from './stubs.ts';
 import { AdaptiveTimeout, afterPatiently } from './timeout.ts';
 
 /**
- * The version of messages between nodes, and from the gateway. Old and new code talk during a
- * deploy, so a release must understand the one before it. Optional fields and new methods need no
- * new version: an unknown method counts as a lost call.
+ * The version of messages between nodes, and from the gateway. Old and new code talk for minutes
+ * during a deploy, so a version must be understood one release before it is sent, and one after.
+ * Optional fields and new methods need no new version: an unknown method counts as a lost call.
  */
 export const WIRE_VERSION = 1;
-const OLDEST_WIRE_VERSION = 1;
+const UNDERSTOOD_VERSIONS = [1];
 
 export function isUnderstood(version: number): boolean {
-  return version >= OLDEST_WIRE_VERSION && version <= WIRE_VERSION;
+  return UNDERSTOOD_VERSIONS.includes(version);
 }
 
 const TIMEOUT_FLOOR_MS = 120;

@@ -76,7 +76,10 @@ export class ObjectHost implements Host {
             hasEnded = true;
             enter(() => onEnd(reply));
           };
-          stub.receive(envelope).then(end, () => end(undefined));
+          // A failed call is sent again at once, which an overloaded object must be spared.
+          const fail = (error: { overloaded?: boolean }): void =>
+            end(error.overloaded ? { isUnderstood: false } : undefined);
+          stub.receive(envelope).then(end, fail);
         });
       },
     };

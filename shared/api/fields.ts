@@ -45,8 +45,12 @@ export function text(maxBytes = LIMITS.bodyBytes): z.ZodType<string> {
   });
 }
 
-export function listOf<Item>(item: z.ZodType<Item>, maxLength: number): z.ZodType<Item[]> {
-  const error = `must be a list of at most ${maxLength}`;
+export function listOf<Item>(
+  item: z.ZodType<Item>,
+  maxLength: number,
+  things: string,
+): z.ZodType<Item[]> {
+  const error = `must be a list of at most ${maxLength} ${things}`;
   return z.array(item, { error }).max(maxLength, { error });
 }
 

@@ -57,6 +57,16 @@ test("an acquire's own lease ends with the release, and a given one lives on", a
   expect((await api.put(`/leases/${given.lease}`)).status).toBe(200);
 });
 
+test("releasing one lock does not end another that shares the acquire's own lease", async ({
+  api,
+  expect,
+}) => {
+  const first = await api.hold('a');
+  await api.hold('b', { lease: first.lease });
+  await api.release(first);
+  expect((await api.get('/locks/b')).holderCount).toBe(1);
+});
+
 test("an acquire's own lease counts from the grant", async ({ api, expect }) => {
   const first = await api.hold('a');
   const { answer } = await api.enqueue('a', { ttlMs: 800 });

@@ -1,5 +1,5 @@
 import { gzipSync } from 'node:zlib';
-import { request } from 'undici';
+import { Client, request } from 'undici';
 import { expect, inject, test } from 'vitest';
 import { overHttp } from '../support/api.ts';
 
@@ -50,6 +50,19 @@ test('a body may be 1 MiB and no more, with or without a stated length', async (
   for (const body of [Buffer.concat([full, Buffer.from(' ')]), [full, full, full]]) {
     expect(await send(newLockUrl(), { body })).toMatchObject({ status: 413, code: 'too_large' });
   }
+});
+
+test('a large body that is refused unread leaves the connection usable', async () => {
+  const dispatcher = new Client(url);
+  let connectionCount = 0;
+  dispatcher.on('connect', () => connectionCount++);
+  const body = Buffer.alloc(900_000, ' ');
+  for (let count = 0; count < 10; count++) {
+    expect((await send(`${url}/api/v1/Bad/locks/a`, { body, dispatcher })).status).toBe(400);
+    expect((await send(`${url}/nothing`, { body, dispatcher })).status).toBe(404);
+  }
+  await dispatcher.close();
+  expect(connectionCount).toBe(1);
 });
 
 test('errors are problem documents, and no answer is cached', async () => {

@@ -9,7 +9,7 @@ const MAX_DELAY_MS = 60_000;
 /** These calls act on everybody's names, so a token with a prefix cannot make them. */
 const ADMIN_OF_NAMESPACE = { access: 'admin', name: '' } as const;
 
-const nodes = listOf(nodeId, LIMITS.nodes);
+const nodes = listOf(nodeId, LIMITS.nodes, 'node ids');
 
 export const clusterEndpoints = [
   endpoint({
@@ -45,7 +45,7 @@ export const faultEndpoint = endpoint({
   body: z.object({
     crashed: nodes.default([]),
     stalled: nodes.default([]),
-    partitions: listOf(nodes, LIMITS.nodes).default([]),
+    partitions: listOf(nodes, LIMITS.nodes, 'lists of node ids').default([]),
     loss: fraction().default(0),
     duplicate: fraction().default(0),
     delayMs: integer(0, MAX_DELAY_MS).default(0),
