@@ -7,6 +7,9 @@ import type { Token } from './token.ts';
 /** Asks whether a node is fit to hold the token. Like every lane message, it carries the count. */
 const PROBE: Method<null, { isFit: boolean }> = { name: 'ring.probe' };
 
+/** The token on its way to a new holder, or a backup's copy of it. */
+const PASS: Method<null, null> = { name: 'ring.pass' };
+
 /** How long a node that found no majority says so, unless it finds one sooner. */
 const UNFIT_MS = 2000;
 
@@ -59,6 +62,11 @@ export class Succession {
       respond({ isFit: Math.abs(parts.clock.now() - this.#unfitAtMs) > UNFIT_MS });
       if (this.#isDormantHolder()) this.inquire();
     });
+    parts.network.serve(PASS, (_request, respond) => {
+      respond(null);
+      // The token may have gone to a node that is down.
+      if (parts.token.role === 'backup') this.inquire();
+    });
   }
 
   /** Tells those who ask that they should not wait for this node. */
@@ -85,7 +93,7 @@ export class Succession {
     token.moveTo(node);
     for (const step of range(backupCount(roster.size) + 1)) {
       const receiver = holderOf(token.count + step, roster.size);
-      if (receiver !== roster.self) network.call(receiver, PROBE, null);
+      if (receiver !== roster.self) network.call(receiver, PASS, null);
     }
   }
 

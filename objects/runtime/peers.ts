@@ -17,6 +17,7 @@ export function isUnderstood(version: number): boolean {
 
 const TIMEOUT_FLOOR_MS = 120;
 const SLOW_METHOD_FACTOR = 4;
+const MEASUREMENT_LIFE_MS = 1500;
 
 /** A call to a stalled peer never ends, so after this many misses in a row calls are rationed. */
 const MISSES_BEFORE_RATIONING = 8;
@@ -61,8 +62,11 @@ export class Peers implements Network {
   }
 
   timeoutMs(peer: number): number {
-    const { timeout } = this.#link(peer);
-    return timeout.isMeasured ? timeout.ms : this.#anyPeerTimeout.ms;
+    const { clock, timeout } = this.#link(peer);
+    if (clock === undefined || !timeout.isMeasured) return this.#anyPeerTimeout.ms;
+    // A peer that slowed down and then died would otherwise keep its long timeout for good.
+    const isStale = this.#host.now() - clock.atMs > MEASUREMENT_LIFE_MS;
+    return isStale ? Math.min(timeout.ms, this.#anyPeerTimeout.ms) : timeout.ms;
   }
 
   /** Whether `peer` missed a call and has not been heard from since. */

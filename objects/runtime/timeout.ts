@@ -2,7 +2,7 @@ import type { Cancel, Clock } from './host.ts';
 
 const SAMPLES = 5;
 const ROUND_TRIPS_PER_TIMEOUT = 3;
-const UNMEASURED_MS = 250;
+const GUESSED_ROUND_TRIP_MS = 80;
 const CEILING_MS = 2000;
 
 /**
@@ -11,8 +11,9 @@ const CEILING_MS = 2000;
  */
 export class AdaptiveTimeout {
   readonly #floorMs: number;
-  readonly #samples: number[] = [];
-  #ms = UNMEASURED_MS;
+  /** It starts with two guesses, so that a first reply that was held up does not set it. */
+  readonly #samples = [GUESSED_ROUND_TRIP_MS, GUESSED_ROUND_TRIP_MS];
+  #ms = GUESSED_ROUND_TRIP_MS * ROUND_TRIPS_PER_TIMEOUT;
   #lastLateAtMs = -Infinity;
 
   constructor(floorMs: number) {
@@ -24,7 +25,7 @@ export class AdaptiveTimeout {
   }
 
   get isMeasured(): boolean {
-    return this.#samples.length > 0;
+    return this.#samples.length > 2;
   }
 
   measure(sentAtMs: number, answeredAtMs: number): void {

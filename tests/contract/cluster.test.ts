@@ -47,6 +47,18 @@ test('the token is not lost by passing it to a node that is down', async ({ api,
   expect((await api.post('/locks/a')).status).toBe(200);
 });
 
+test('a lease ends on time though the token was just passed to a stalled node', async ({
+  api,
+  expect,
+}) => {
+  await api.setFaults({ stalled: [1] });
+  const first = await api.hold('a', { ttlMs: 1500 });
+  const { answer } = await api.enqueue('a');
+  await api.sleep(first.sentAtMs + 1300 - api.now());
+  await api.post('/cluster/token');
+  expect((await answer).answeredAtMs).toBeLessThan(first.answeredAtMs + 1500 + 2000);
+});
+
 test('every node comes to suspect a crashed one, and to trust it again', async ({
   api,
   expect,

@@ -63,6 +63,7 @@ export class Instance implements Host {
         this.invocations.countSubrequest();
         const sent = structuredClone(envelope);
         this.#object.whenDurable(() => {
+          world.trace(`node ${id} calls ${peer}:`, sent.method);
           world.referee.onSent(id, sent);
           world.network.call(
             [id, peer],
