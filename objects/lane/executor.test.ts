@@ -8,6 +8,7 @@ function machineWith(overrides) {
     execute: ({ operation }, step) => ({ answer: success({ result: operation(step) }) }),
     runChore: () => {},
     hasWaiters: () => false,
+    ignoresChores: () => false,
     weigh: () => 1,
     isUrgent: () => false,
     sweeps: [],
@@ -84,6 +85,6 @@ test('an attempt is applied once while it may run, and is not run after that', (
 
   node.nowMs += 10_000;
   node.run(put('other'));
-  expect(node.run(increment, call)).toEqual({ type: 'declined', reason: 'expired' });
+  expect(node.run(increment, call)).toMatchObject({ type: 'declined', reason: 'expired' });
   expect(node.state.get('count')).toBe('1');
 });

@@ -16,9 +16,6 @@ import { Sweeper } from './sweeper.ts';
 /** An entry is one row, and a row holds 2 MB. */
 const MAX_ENTRY_BYTES = 1_900_000;
 
-/** A sweep adds to the entry, so a batch with a large value goes without. */
-const MAX_SIZE_FOR_SWEEP = 192 * 1024;
-
 /** A batch's answers are held until it is chosen. */
 const MAX_ANSWERS_SIZE = 4 * 1024 * 1024;
 
@@ -58,6 +55,8 @@ export class Executor<Operation> {
   #receipts: Receipts;
   #sweeper: Sweeper;
   #format: number;
+  /** The latest batch filled up with chores, so there may be a backlog of them. */
+  #wasChoreLast = false;
   /** Rules out whatever is running now, should it throw. */
   #blame: (() => void) | undefined;
 
@@ -116,8 +115,10 @@ export class Executor<Operation> {
     const isUpToDate = this.#upgrade(step);
     let answersSize = 0;
     const hasRoom = (): boolean => isUpToDate && !step.isFull() && answersSize < MAX_ANSWERS_SIZE;
+    let overtakingCount = this.#wasChoreLast ? this.#moveOvertakersToFront(queue) : 0;
     while (hasRoom()) {
-      if (this.#runDueChore(step)) continue;
+      this.#wasChoreLast = overtakingCount-- <= 0 && this.#runDueChore(step);
+      if (this.#wasChoreLast) continue;
       const job = queue.shift();
       if (job === undefined) break;
       batch.results.set(job, undefined);
@@ -129,12 +130,21 @@ export class Executor<Operation> {
 
     const blameLastStep = this.#blame;
     this.#blame = () => (this.#sweeper = new Sweeper([]));
-    if (step.state.size < MAX_SIZE_FOR_SWEEP) this.#sweeper.afterWrites(batch.results.size, step);
+    this.#sweeper.afterWrites(batch.results.size, step);
     this.#blame = blameLastStep;
     this.#receipts.seal(step.state, slot, step.nowMs);
     batch.entry = encodeEntry(step.state.changes());
     const isSurelySmall = batch.entry.length * 3 < MAX_ENTRY_BYTES;
     assert(isSurelySmall || utf8Length(batch.entry) < MAX_ENTRY_BYTES, 'an entry fits in a row');
+  }
+
+  /** Returns how many calls need not wait for chores. */
+  #moveOvertakersToFront(queue: Job<Operation>[]): number {
+    const { machine } = this.#parts;
+    const rank = ({ call }: Job<Operation>): number =>
+      machine.ignoresChores(call.operation) ? 0 : 1;
+    queue.sort((a, b) => rank(a) - rank(b));
+    return queue.filter((job) => rank(job) === 0).length;
   }
 
   /** Returns whether the records are in the machine's present format. */

@@ -114,9 +114,9 @@ export class Lane<Operation> {
         this.#unspreadSize += entrySize;
         if (this.#unspreadSize >= tuning.spreadSize) this.#beat();
       },
-      onNoMajority: () => {
+      onUnfit: (reason) => {
         this.#succession.markUnfit();
-        this.#replaceTerm(undefined, 'no-majority', 'no majority');
+        this.#replaceTerm(undefined, 'no-majority', reason);
       },
       onHandOver: (reason, node = reachability.byPreference()[0] ?? roster.self) => {
         const { host, lane } = this.#parts;

@@ -13,6 +13,10 @@ export interface Machine<Operation> {
   runChore(chore: Chore, step: Step): void;
   /** Whether somebody depends on chores running on time, even with no call open. */
   hasWaiters(state: Reader): boolean;
+  /** Whether so many chores could fall due that they should not be left to the next call. */
+  hasManyChores(state: Reader): boolean;
+  /** Whether an operation is right whichever chores have run, and so need not wait for a backlog. */
+  ignoresChores(operation: Operation): boolean;
   /** Roughly the bytes that an operation holds while it waits its turn. */
   weigh(operation: Operation): number;
   /** Whether an operation keeps or frees what a client holds. Overload turns these away last. */
@@ -43,7 +47,7 @@ export type Outcome =
 /** Work that is due at a time. The first part names its kind. */
 export type Chore = readonly [kind: string, ...KeyPart[]];
 
-/** Records that go stale without anybody waiting for that. Writes clear them out in passing. */
+/** Small records that go stale without anybody waiting for that. Writes clear them out in passing. */
 export interface Sweep {
   range: KeyRange;
   /** Returns whether the record is to be deleted. */

@@ -69,7 +69,7 @@ function runUnderKey(
     return { outcome, isRecorded: false };
   }
   const wouldLapseTooSoon = (receipt?.keepUntilMs ?? 0) < call.expiresAtMs + KEY_RETENTION_MS;
-  if (receipt === undefined || outcome.memo !== receipt.memo || (isOpen && wouldLapseTooSoon)) {
+  if (receipt === undefined || outcome.memo !== receipt.memo || wouldLapseTooSoon) {
     const keepUntilMs = call.expiresAtMs + KEY_LIFETIME_MS;
     step.setReceipt(id, { ...contentOf(outcome), fingerprint, keepUntilMs });
   }

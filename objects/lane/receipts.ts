@@ -22,12 +22,13 @@ export const KEY_LIFETIME_MS = KEY_RETENTION_MS + 60_000;
 
 /** Calls that wait no longer than this have brief receipts. */
 const BRIEF_WAIT_MS = 10_000;
-const MAX_BRIEF_RECEIPTS = 100_000;
+const MAX_BRIEF_SIZE = 16 * 1024 * 1024;
 const MAX_BUNDLES_DROPPED_PER_BATCH = 256;
 
 interface Bundle {
   slot: number;
   keepUntilMs: number;
+  size: number;
   receipts: [id: string, receipt: Receipt][];
 }
 
@@ -50,11 +51,13 @@ export class Receipts {
   readonly #bundles: Bundle[];
   #unsealed: Bundle['receipts'] = [];
   #unsealedSize = 0;
+  #sealedSize = 0;
 
   constructor(state: Reader) {
     this.#bundles = [...bundles.scan(state)];
     for (const bundle of this.#bundles) {
       for (const [id, receipt] of bundle.receipts) this.#brief.set(id, receipt);
+      this.#sealedSize += bundle.size;
     }
   }
 
@@ -80,13 +83,13 @@ export class Receipts {
     if (call.waitMs > BRIEF_WAIT_MS) return lasting.put(state, [call.id], receipt);
     this.#brief.set(call.id, receipt);
     this.#unsealed.push([call.id, receipt]);
-    this.#unsealedSize += JSON.stringify(receipt).length;
+    this.#unsealedSize += call.id.length + JSON.stringify(receipt).length;
   }
 
   /** Whether so many are still needed that no more should be made. */
   isFull(nowMs: number): boolean {
     const oldestNeededUntilMs = this.#bundles[0]?.keepUntilMs ?? 0;
-    return this.#brief.size >= MAX_BRIEF_RECEIPTS && oldestNeededUntilMs >= nowMs;
+    return this.#sealedSize >= MAX_BRIEF_SIZE && oldestNeededUntilMs >= nowMs;
   }
 
   /** Ends a batch that writes: stores its brief receipts, and drops those no longer needed. */
@@ -95,13 +98,15 @@ export class Receipts {
     for (const bundle of oldest) {
       if (bundle.keepUntilMs >= nowMs) break;
       this.#bundles.shift();
+      this.#sealedSize -= bundle.size;
       bundles.delete(state, [bundle.slot]);
       for (const [id] of bundle.receipts) this.#brief.delete(id);
     }
     if (this.#unsealed.length === 0) return;
 
     const keepUntilMs = Math.max(...this.#unsealed.map(([, receipt]) => receipt.keepUntilMs));
-    const bundle = { slot, keepUntilMs, receipts: this.#unsealed };
+    const bundle = { slot, keepUntilMs, size: this.#unsealedSize, receipts: this.#unsealed };
+    this.#sealedSize += bundle.size;
     bundles.put(state, [slot], bundle);
     this.#bundles.push(bundle);
     this.#unsealed = [];

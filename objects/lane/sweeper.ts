@@ -1,5 +1,4 @@
 import { after } from '../state/keys.ts';
-import type { Row } from '../state/overlay.ts';
 import { Table } from '../state/table.ts';
 import type { Step, Sweep } from './machine.ts';
 
@@ -8,7 +7,9 @@ const WRITES_PER_SWEEP = 256;
 /** More than one, so that sweeping outpaces the writes that leave stale records behind. */
 const RECORDS_PER_WRITE = 2;
 const MAX_RECORDS_PER_SWEEP = 1024;
-const MAX_SIZE_READ = 256 * 1024;
+
+/** A sweep adds to the entry, so a batch with a large value leaves it to the next. */
+const MAX_BATCH_SIZE = 192 * 1024;
 
 /** Where each sweep left off. It is stored, or short terms would all sweep the same records. */
 const bookmarks = new Table<[rangeStart: string], string>('swept');
@@ -24,7 +25,7 @@ export class Sweeper {
 
   afterWrites(writeCount: number, step: Step): void {
     this.#writeCount += writeCount;
-    if (this.#writeCount < WRITES_PER_SWEEP) return;
+    if (this.#writeCount < WRITES_PER_SWEEP || step.state.size > MAX_BATCH_SIZE) return;
     const limit = Math.min(MAX_RECORDS_PER_SWEEP, this.#writeCount * RECORDS_PER_WRITE);
     this.#writeCount = 0;
     for (const sweep of this.#sweeps) sweepSome(sweep, limit, step);
@@ -34,16 +35,10 @@ export class Sweeper {
 function sweepSome(sweep: Sweep, limit: number, step: Step): void {
   const { state } = step;
   const bookmark = bookmarks.get(state, [sweep.range.from]) ?? '';
-  const rows: Row[] = [];
-  let size = 0;
-  let nextBookmark = '';
-  for (const row of state.scan(after(bookmark, sweep.range))) {
-    rows.push(row);
-    size += row[0].length + row[1].length;
-    if (rows.length < limit && size < MAX_SIZE_READ) continue;
-    nextBookmark = row[0];
-    break;
-  }
+  const rows = Iterator.from(state.scan(after(bookmark, sweep.range)))
+    .take(limit)
+    .toArray();
+  const nextBookmark = rows[limit - 1]?.[0] ?? '';
   for (const [key, value] of rows) {
     if (sweep.reclaim(JSON.parse(value), step)) state.set(key, undefined);
   }

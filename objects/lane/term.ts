@@ -24,7 +24,8 @@ export interface TermParts<Operation> extends ProposerParts {
 export interface TermListener {
   onRecovered(): void;
   onCommitted(entrySize: number): void;
-  onNoMajority(): void;
+  /** This node cannot lead, and knows of none that can. */
+  onUnfit(reason: string): void;
   /** This node should give the token up, to the given node if there is one. */
   onHandOver(reason: string, node?: number): void;
 }
@@ -54,7 +55,7 @@ export class Term<Operation> {
     this.#parts = parts;
     this.#listener = listener;
     this.#proposer = new Proposer(parts, ballot, {
-      onNoMajority: () => listener.onNoMajority(),
+      onNoMajority: () => listener.onUnfit('no majority'),
       onTooFarBehind: (nodeAhead) => listener.onHandOver('too far behind', nodeAhead),
     });
     this.#clockCheck = new ClockCheck({ ...parts, proposer: this.#proposer });
@@ -73,7 +74,7 @@ export class Term<Operation> {
         clusterSize: roster.size,
         batchSize: tuning.batchSize,
       });
-      if (!executor.understandsState) return this.#listener.onHandOver('newer state format');
+      if (!executor.understandsState) return this.#listener.onUnfit('newer state format');
       this.#executor = executor;
       this.#listener.onRecovered();
       this.#pump();
@@ -151,12 +152,12 @@ export class Term<Operation> {
     this.#pump();
   }
 
-  /** Every batch runs the chores that are due, so only one that somebody awaits needs the alarm. */
+  /** Every batch runs the chores that are due, so the alarm is only for a waiter or a pile-up. */
   #setAlarm({ nextChoreAtMs }: Executor<Operation>): void {
     const { deadlines, log, machine } = this.#parts;
     const isAwaited =
       nextChoreAtMs <= this.#parking.untilMs ||
-      (nextChoreAtMs !== Infinity && machine.hasWaiters(log));
+      (nextChoreAtMs !== Infinity && (machine.hasWaiters(log) || machine.hasManyChores(log)));
     if (isAwaited) deadlines.set(this.#alarmName(), nextChoreAtMs, () => this.#pump());
     else deadlines.clear(this.#alarmName());
   }

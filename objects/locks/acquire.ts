@@ -15,6 +15,11 @@ import { atLimit, grantEnded, leaseExpired, locked, tooManyLeases } from './refu
 /** A repeat with a shorter wait stays this much longer, if that sees the first wait end. */
 const OVERSTAY_MS = 2000;
 
+const MAX_KEPT_REFUSAL_SIZE = 1024;
+
+/** With more waiters than this ahead, a position may count some that have left. */
+const EXACT_POSITIONS = 256;
+
 /** What an acquire leaves in its receipt. */
 export interface AcquireMemo {
   lock: string;
@@ -25,6 +30,8 @@ export interface AcquireMemo {
   waitEndsAtMs?: number;
   /** The answer, once that can no longer change. */
   refusal?: Answer;
+  /** Instead of a `locked` refusal that is too large to keep. A repeat lists the holders anew. */
+  wasLocked?: true;
 }
 
 export function acquire(ledger: Ledger, task: Task<Acquire>): Outcome {
@@ -33,8 +40,14 @@ export function acquire(ledger: Ledger, task: Task<Acquire>): Outcome {
 
   const begun = begin(ledger, task);
   if ('lock' in begun) return report(ledger, task, begun);
-  const memo: AcquireMemo = { lock: operation.name, refusal: begun };
-  return isProvisional(begun) ? { answer: begun } : { answer: begun, memo };
+  return isProvisional(begun) ? { answer: begun } : refuse(operation.name, begun);
+}
+
+/** Only a refusal that lists holders can be large. */
+function refuse(lock: string, refusal: Answer): Outcome {
+  const isLarge = refusal.body.length > MAX_KEPT_REFUSAL_SIZE;
+  const memo: AcquireMemo = isLarge ? { lock, wasLocked: true } : { lock, refusal };
+  return { answer: refusal, memo };
 }
 
 /** Makes or joins a claim, or refuses to. */
@@ -49,7 +62,10 @@ function begin(ledger: Ledger, task: Task<Acquire>): AcquireMemo | Answer {
   const existing = hasClaims ? claims.get(ledger.state, [givenLease.id, name]) : undefined;
   const mismatch = mismatchOf(operation, lock, existing);
   if (mismatch !== undefined) return mismatch;
-  if (existing?.fence !== undefined) return { ...memoOf(existing), isReentry: true };
+  if (existing?.fence !== undefined) {
+    noteJoined(ledger, existing);
+    return { ...memoOf(existing), isReentry: true };
+  }
 
   const isGrantable = existing === undefined && lock.waiterCount === 0 && fits(lock, operation);
   const canWait = operation.keepPlace || task.waitEndsAtMs > ledger.step.nowMs;
@@ -76,7 +92,13 @@ function join(ledger: Ledger, claim: Claim, waitEndsAtMs: number | undefined): A
   if ((waitEndsAtMs ?? Infinity) > (claim.waitEndsAtMs ?? Infinity)) {
     setWaitEnd(ledger, claim, waitEndsAtMs);
   }
+  noteJoined(ledger, claim);
   return { ...memoOf(claim), waitEndsAtMs };
+}
+
+function noteJoined({ state }: Ledger, claim: Claim): void {
+  if (claim.waitedBy !== 'one') return;
+  claims.put(state, [claim.lease, claim.name], { ...claim, waitedBy: 'several' });
 }
 
 /** Says how things stand with the request's claim now: on the first run, a wake-up or a repeat. */
@@ -84,6 +106,7 @@ function report(ledger: Ledger, task: Task<Acquire>, memo: AcquireMemo): Outcome
   const { name } = task.operation;
   if (memo.lock !== name) return { answer: keyReused() };
   if (memo.refusal !== undefined) return { answer: memo.refusal, memo };
+  if (memo.wasLocked) return { answer: locked(ledger, name), memo };
 
   const { id, lease: leaseId } = required(memo.claim, 'an acquire has a claim or a refusal');
   const lease = ledger.liveLease(leaseId);
@@ -120,8 +143,7 @@ function keepWaiting(
 }
 
 function endWait(ledger: Ledger, { lock }: AcquireMemo): Outcome {
-  const refusal = locked(ledger, lock);
-  return { answer: refusal, memo: { lock, refusal } satisfies AcquireMemo };
+  return refuse(lock, locked(ledger, lock));
 }
 
 function granted(ledger: Ledger, task: Task<Acquire>, claim: Claim, lease: Lease): Answer {
@@ -135,10 +157,12 @@ function positionOf({ state }: Ledger, claim: Claim): number {
   const lock = required(locks.get(state, [claim.name]), 'a claimed lock has a record');
   const place = required(claim.place, 'a waiter has a place');
   if (place === lock.nextPlace - 1) return lock.waiterCount;
+  const atMost = Math.min(lock.waiterCount, place - lock.firstPlace + 1);
   const hasNoGaps = lock.nextPlace - lock.firstPlace === lock.waiterCount;
-  if (hasNoGaps) return place - lock.firstPlace + 1;
+  if (hasNoGaps) return atMost;
   const ahead = { from: queueRange(lock).from, to: queue.key([lock.name, place]) };
-  return [...state.scan(ahead)].length + 1;
+  const aheadCount = Iterator.from(state.scan(ahead)).take(EXACT_POSITIONS).toArray().length;
+  return aheadCount < EXACT_POSITIONS ? aheadCount + 1 : atMost;
 }
 
 function memoOf({ id, lease, name }: Claim): AcquireMemo {

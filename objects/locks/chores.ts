@@ -1,4 +1,5 @@
 import { required } from '../runtime/assert.ts';
+import { startingAt } from '../state/keys.ts';
 import { drop, fits, grant, queueRange, timeOut } from './claims.ts';
 import { hasLapsed } from './lease-time.ts';
 import type { Ledger } from './ledger.ts';
@@ -24,11 +25,11 @@ export function runChore(ledger: Ledger, chore: LockChore): void {
     case 'wait':
       return timeOut(ledger, ledger.claim(chore[1], chore[2]));
     case 'free':
-      return freeOneClaim(ledger, chore[1]);
+      return freeOneClaim(ledger, chore[1], chore[2]);
     case 'promote':
       return promoteOne(ledger, chore[1]);
     case 'evict':
-      return evictOne(ledger, chore[1], chore[2]);
+      return evictOne(ledger, chore[1], chore[2], chore[3]);
   }
 }
 
@@ -39,18 +40,20 @@ function checkLease(ledger: Ledger, id: string): void {
   else ledger.watch(lease);
 }
 
-function freeOneClaim(ledger: Ledger, lease: string): void {
-  const claim = claims.first(ledger.state, claims.under(lease));
+function freeOneClaim(ledger: Ledger, lease: string, fromName: string): void {
+  const rest = startingAt(claims.key([lease, fromName]), claims.under(lease));
+  const claim = claims.first(ledger.state, rest);
   if (claim === undefined) return;
-  ledger.followUps.push(['free', lease]);
+  ledger.followUps.push(['free', lease, claim.name]);
   drop(ledger, claim);
 }
 
-function evictOne(ledger: Ledger, name: string, lastFence: number): void {
-  const lease = holders.first(ledger.state, holders.under(name));
+function evictOne(ledger: Ledger, name: string, fromFence: number, lastFence: number): void {
+  const rest = startingAt(holders.key([name, fromFence]), holders.under(name));
+  const lease = holders.first(ledger.state, rest);
   const claim = lease === undefined ? undefined : ledger.claim(lease, name);
   if (claim?.fence === undefined || claim.fence > lastFence) return;
-  ledger.followUps.push(['evict', name, lastFence]);
+  ledger.followUps.push(['evict', name, claim.fence, lastFence]);
   drop(ledger, claim);
 }
 

@@ -50,6 +50,7 @@ export function newClaim(ledger: Ledger, acquire: Acquire, lease: Lease): Claim 
 
 export function enqueue(ledger: Ledger, lock: Lock, claim: Claim, waitEndsAtMs?: number): void {
   claim.place = lock.nextPlace++;
+  claim.waitedBy = 'one';
   lock.waiterCount++;
   ledger.totals.waiterCount++;
   queue.put(ledger.state, [lock.name, claim.place], claim.lease);

@@ -73,7 +73,7 @@ export class Ledger {
     this.#unwatch(lease);
     leases.delete(this.state, [lease.id]);
     this.totals.leaseCount--;
-    if (lease.claimCount > 0) this.followUps.push(['free', lease.id]);
+    if (lease.claimCount > 0) this.followUps.push(['free', lease.id, '']);
   }
 
   #unwatch({ dueAtMs, id }: Lease): void {

@@ -107,3 +107,57 @@ test("a free lock is forgotten in time, and its revision and fence still don't f
   expect(read(node, 'a').revision).toBe(revision);
   expect(node.run(acquire('a')).fence).toBeGreaterThan(grant.fence);
 });
+
+test('a key is remembered from its last answer, though its first was a 202', () => {
+  const node = onOneNode(coordination);
+  const first = node.run(acquire('a'));
+  const { lease } = node.run({ type: 'lease.create', ttlMs: 86_400_000 });
+  const ask = () => node.run(acquire('a', { lease, keepPlace: true }), withKey('key'));
+  expect(ask().status).toBe(202);
+  node.run(release(first));
+  node.nowMs += 350_000;
+  node.run(release(ask()));
+
+  node.nowMs += KEY_RETENTION_MS;
+  node.takeOver();
+  node.run(acquire('swept'));
+  expect(ask().code).toBe('grant_ended');
+});
+
+test("refusals do not store the holders' values", () => {
+  const node = onOneNode(coordination);
+  const value = JSON.stringify('v'.repeat(60_000));
+  node.run(acquire('a', { value }));
+  const sizeBefore = node.state.size;
+  for (const overrides of [withKey('key'), withKey('key'), { isContested: true }]) {
+    expect(node.run(acquire('a'), overrides).holders[0].value).toHaveLength(60_000);
+  }
+  expect(node.state.size - sizeBefore).toBeLessThan(2000);
+});
+
+test.for(['revoke', 'force'])('a %s reads each stored claim about once', (how) => {
+  const before = onOneNode(coordination);
+  const { lease } = before.run({ type: 'lease.create', ttlMs: 1000 });
+  const claimOf = (index) =>
+    how === 'revoke' ? acquire(`lock${index}`, { lease }) : acquire('a', { mode: 'shared' });
+  before.runAll(range(1000).map(claimOf));
+
+  let rowCount = 0;
+  const node = onOneNode(coordination, {
+    get: (key) => before.state.get(key),
+    scan: (keys) => before.state.scan(keys).filter(() => ++rowCount),
+  });
+  node.run(how === 'revoke' ? { type: 'lease.revoke', lease } : { type: 'lock.force', name: 'a' });
+  expect(node.run({ type: 'lock.list', prefix: '', limit: 1 }).locks).toEqual([]);
+  expect(rowCount).toBeLessThan(10_000);
+});
+
+test('a renewal does not wait for a backlog of ended leases', () => {
+  const node = onOneNode(coordination);
+  const { lease } = node.run({ type: 'lease.create', ttlMs: 60_000 });
+  node.runAll(range(5000).map((index) => acquire(`lock${index}`)));
+  node.nowMs += 40_000;
+  const [grant, renewal] = node.runAll([acquire('lock4999'), { type: 'lease.renew', lease }]);
+  expect([grant.status, renewal.status]).toEqual([200, 200]);
+  expect(renewal.slot).toBeLessThan(grant.slot - 3);
+});

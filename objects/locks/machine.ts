@@ -15,6 +15,7 @@ import { force, release, undo } from './release.ts';
 export const REVISIONS_REMEMBERED = 100_000;
 
 const CALL_WEIGHT = 1024;
+const MANY_LEASES = 1000;
 
 const forgetFreeLocks: Sweep = {
   range: freed.under(),
@@ -81,6 +82,10 @@ export const coordination: Machine<Operation> = {
   },
 
   hasWaiters: (state) => (totals.get(state, [])?.waiterCount ?? 0) > 0,
+
+  hasManyChores: (state) => (totals.get(state, [])?.leaseCount ?? 0) > MANY_LEASES,
+
+  ignoresChores: ({ type }) => type === 'lease.renew',
 
   weigh: (operation) =>
     CALL_WEIGHT + (operation.type === 'lock.acquire' ? (operation.value?.length ?? 0) : 0),

@@ -60,6 +60,8 @@ export interface Claim {
   /** Absent for a kept place, which lasts as long as the lease. */
   waitEndsAtMs?: number;
   fence?: number;
+  /** If it was ever queued: how many requests have waited for it, or come for its grant. */
+  waitedBy?: 'one' | 'several';
 }
 
 export const totals = new Table<[], Totals>('totals');
@@ -94,10 +96,10 @@ export const NO_TOTALS: Totals = {
 export type LockChore =
   | [kind: 'lease', lease: string]
   | [kind: 'wait', lease: string, name: string]
-  /** The rest of a job that did not fit in its batch. */
-  | [kind: 'free', lease: string]
+  /** The rest of a job. It says where to go on, or each step would scan all that was deleted. */
+  | [kind: 'free', lease: string, fromName: string]
   | [kind: 'promote', name: string]
-  | [kind: 'evict', name: string, lastFence: number];
+  | [kind: 'evict', name: string, fromFence: number, lastFence: number];
 
 export const topicOfClaim = (claimId: number): string => `claim ${claimId}`;
 export const topicOfLock = (name: string): string => `lock ${name}`;

@@ -7,7 +7,7 @@ import { KEY_LIFETIME_MS } from '../lane/receipts.ts';
 import type { AcquireMemo } from './acquire.ts';
 import { drop } from './claims.ts';
 import type { Ledger } from './ledger.ts';
-import { claims } from './records.ts';
+import { claims, topicOfClaim } from './records.ts';
 import { grantEnded, leaseExpired } from './refusals.ts';
 
 export function release(ledger: Ledger, operation: OperationOf<'lock.release'>): Outcome {
@@ -24,7 +24,7 @@ export function release(ledger: Ledger, operation: OperationOf<'lock.release'>):
 
 /** Ends the present grants. Waiters granted on the way have later fences, and stay. */
 export function force(ledger: Ledger, { name }: OperationOf<'lock.force'>): Outcome {
-  ledger.followUps.push(['evict', name, ledger.readTotals().fence]);
+  ledger.followUps.push(['evict', name, 0, ledger.readTotals().fence]);
   return { answer: success({}) };
 }
 
@@ -37,7 +37,11 @@ export function undo(ledger: Ledger, { key, name }: OperationOf<'lock.undo'>): O
   if (memo?.isReentry) return { answer: success({}) };
 
   const claim = memo?.claim && claims.get(state, [memo.claim.lease, name]);
-  if (claim !== undefined && claim.id === memo?.claim?.id) drop(ledger, claim);
+  if (claim !== undefined && claim.id === memo?.claim?.id) {
+    // Another request may have been told of this grant, so then only a release ends it.
+    if (claim.waitedBy === 'several') step.wake(topicOfClaim(claim.id));
+    else drop(ledger, claim);
+  }
   step.setReceipt(key, {
     fingerprint: receipt?.fingerprint,
     keepUntilMs: Math.max(receipt?.keepUntilMs ?? 0, step.nowMs + KEY_LIFETIME_MS),

@@ -104,3 +104,30 @@ test('undoing a re-entry does nothing', async ({ api, expect }) => {
   expect((await api.delete(`/locks/a?request=${KEY.key}`)).status).toBe(200);
   expect((await api.get('/locks/a')).holders).toMatchObject([{ fence }]);
 });
+
+test('undoing one poll of a kept place leaves the grant that another was given', async ({
+  api,
+  expect,
+}) => {
+  const first = await api.hold('a');
+  const body = { lease: await api.lease(), keepPlace: true };
+  await api.post('/locks/a', body, KEY);
+  await api.release(first);
+  const { fence } = await api.hold('a', body, { key: 'key-2' });
+
+  expect((await api.delete(`/locks/a?request=${KEY.key}`)).status).toBe(200);
+  expect((await api.get('/locks/a')).holders).toMatchObject([{ fence }]);
+});
+
+test('undoing one of two waits in a place leaves the other waiting', async ({ api, expect }) => {
+  const first = await api.hold('a');
+  const lease = await api.lease();
+  const undone = await api.enqueue('a', { lease }, KEY);
+  const kept = api.post('/locks/a', { lease, waitMs: 30_000 });
+  await api.sleep(300);
+
+  await api.delete(`/locks/a?request=${KEY.key}`);
+  expect(await undone.answer).toMatchObject(ENDED);
+  await api.release(first);
+  expect((await kept).status).toBe(200);
+});

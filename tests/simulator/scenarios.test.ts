@@ -1,5 +1,6 @@
 // Fixed schedules that need a hand on clocks, links or resets, which the fault routes do not give.
 import { afterEach, expect, test } from 'vitest';
+import { coordination } from '../../objects/locks/machine.ts';
 import { range } from '../../objects/runtime/roster.ts';
 import { ok } from '../support/api.ts';
 import { plant, removePlants } from '../support/plant.ts';
@@ -146,4 +147,22 @@ test('a hundred calls at once share a few slots', async () => {
   await api.hold('warm');
   await Promise.all(range(100).map((index) => api.hold(`lock${index}`)));
   expect(world.referee.chosen.length).toBeLessThan(6);
+});
+
+test('many leases end without waiting for the next call', async () => {
+  const { api, world } = simulated({ size: 3 });
+  await Promise.all(range(1100).map((index) => api.lease(60_000 + index * 100)));
+  await api.sleep(200_000);
+  expect(world.referee.audit.leases).toHaveLength(1000);
+  expect(world.objects.every(({ isIdle }) => isIdle)).toBe(true);
+});
+
+test('nodes that are too old for the state refuse to lead, and then rest', async () => {
+  const { api, world } = simulated({ size: 3 });
+  coordination.upgrades.push(() => true);
+  await api.hold('a').finally(() => coordination.upgrades.pop());
+  for (const object of world.objects) object.reset();
+  expect((await api.get('/locks/a')).status).toBe(503);
+  await api.sleep(60_000);
+  expect(world.objects.every(({ isIdle }) => isIdle)).toBe(true);
 });

@@ -7,7 +7,7 @@ import { decodeEntry } from '../../objects/state/entry.ts';
 import { Overlay } from '../../objects/state/overlay.ts';
 
 /** Runs a machine as a holder would, with no Paxos and a clock that the test sets. */
-export function onOneNode(firstMachine) {
+export function onOneNode(firstMachine, stored = { get: () => undefined, scan: () => [] }) {
   let executor;
   let ballot = 0;
   let slot = 0;
@@ -21,7 +21,7 @@ export function onOneNode(firstMachine) {
 
   const node = {
     nowMs: 0,
-    state: new Overlay({ get: () => undefined, scan: () => [] }),
+    state: new Overlay(stored),
     errors: [],
     largestEntrySize: 0,
 
@@ -50,14 +50,14 @@ export function onOneNode(firstMachine) {
       for (const queue = [...jobs]; queue.length > 0;) {
         const { entry = '1', results: ofBatch } = executor.run(queue, ++slot);
         for (const change of decodeEntry(entry)) node.state.set(...change);
-        for (const [job, result] of ofBatch) results.set(job, result);
+        for (const [job, result] of ofBatch) results.set(job, result && { ...result, slot });
         node.largestEntrySize = Math.max(node.largestEntrySize, entry.length);
       }
       return jobs
         .map((job) => results.get(job))
         .map((result) =>
           result?.answer
-            ? { ...JSON.parse(result.answer.body), status: result.answer.status }
+            ? { ...JSON.parse(result.answer.body), status: result.answer.status, slot: result.slot }
             : result,
         );
     },
