@@ -8,12 +8,18 @@ import { UserError } from './user-error.ts';
 
 const config = unstable_readConfig({ config: join(import.meta.dirname, '..', 'wrangler.toml') });
 
+const OBJECTS = Object.fromEntries(
+  config.durable_objects.bindings.map((binding) => [binding.name, binding.class_name]),
+);
+
 export interface RuntimeOptions {
   script: string;
   host: string;
   port: number;
   folder: string;
   variables: Record<string, string>;
+  /** Class names by binding, for a script other than Tessera's. */
+  objects?: Record<string, string>;
   onLog?: (line: string) => void;
 }
 
@@ -24,10 +30,10 @@ export interface Runtime {
   stop(): Promise<void>;
 }
 
-/** The Worker that wrangler.toml names, as one module. */
-export async function bundleWorker(): Promise<string> {
+/** A Worker as one module. By default it is the one that wrangler.toml names. */
+export async function bundleWorker(main = config.main ?? ''): Promise<string> {
   const { outputFiles } = await build({
-    entryPoints: [config.main ?? ''],
+    entryPoints: [main],
     bundle: true,
     write: false,
     format: 'esm',
@@ -42,8 +48,8 @@ export async function bundleWorker(): Promise<string> {
 export async function startRuntime(options: RuntimeOptions): Promise<Runtime> {
   const { folder, host, onLog = console.error, script, variables } = options;
   const port = await checkAddress(host, options.port);
-  const durableObjects = config.durable_objects.bindings.map(
-    ({ class_name: className, name }) => [name, { className, useSQLite: true }] as const,
+  const durableObjects = Object.entries(options.objects ?? OBJECTS).map(
+    ([name, className]) => [name, { className, useSQLite: true }] as const,
   );
   const miniflare = new Miniflare(
     convertV4MiniflareOptions({

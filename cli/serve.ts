@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { resolve } from 'node:path';
 import { isLoopback } from '../shared/loopback.ts';
+import { readSettings, SETTINGS } from '../shared/settings.ts';
 import { lockDataFolder } from './data-folder.ts';
 import { endChildrenWithUs } from './orphans.ts';
 import { bundleWorker, startRuntime } from './runtime.ts';
@@ -25,7 +26,7 @@ export async function serve({ data, faults, host, nodes, port }: ServeOptions): 
         'Set the environment variable TESSERA_SECRET to a long random string.',
     );
   }
-  const variables: Record<string, string> = {};
+  const variables = settingsInEnvironment();
   if (secret) variables.TESSERA_SECRET = secret;
   if (isLoopback(host)) variables.TESSERA_LOCAL = 'true';
   if (nodes !== undefined) variables.TESSERA_NODES = `${nodes}`;
@@ -47,4 +48,19 @@ export async function serve({ data, faults, host, nodes, port }: ServeOptions): 
   await signalled;
   await runtime.stop();
   unlock();
+}
+
+/** The environment overrides the variables of wrangler.toml. */
+function settingsInEnvironment(): Record<string, string> {
+  const variables: Record<string, string> = {};
+  for (const { variable } of Object.values(SETTINGS)) {
+    const value = process.env[variable];
+    if (value) variables[variable] = value;
+  }
+  try {
+    readSettings(variables);
+  } catch (error) {
+    throw new UserError((error as Error).message);
+  }
+  return variables;
 }

@@ -11,3 +11,18 @@ export function summarise(values: readonly number[]): string {
   );
   return `${middle} (${low} to ${high})`;
 }
+
+/** Figures from repeated runs, by label. */
+export class Samples {
+  readonly #values = new Map<string, number[]>();
+
+  note(label: string, value: number): void {
+    this.#values.set(label, [...(this.#values.get(label) ?? []), value]);
+  }
+
+  print(): void {
+    for (const [label, values] of this.#values) {
+      console.log(`  ${label.padEnd(52)}${summarise(values)}`);
+    }
+  }
+}

@@ -10,6 +10,7 @@ const STATUS_OF_CODE = {
   grant_ended: 409,
   not_holder: 409,
   lease_expired: 410,
+  history_lost: 410,
   too_large: 413,
   key_reused: 422,
   overloaded: 429,
@@ -30,6 +31,11 @@ export interface Answer {
 
 export function success(body: object, status = 200): Answer {
   return { status, body: JSON.stringify(body) };
+}
+
+/** For a body that is JSON text already. */
+export function successWith(body: string): Answer {
+  return { status: 200, body };
 }
 
 /** An error in the form of RFC 9457, with a stable `code`. */

@@ -11,6 +11,9 @@ interface SourceAwareJson {
   isRawJSON(value: unknown): value is { rawJSON: string };
 }
 
+/** Many digits, an exponent, a trailing zero, a tiny fraction or minus zero. A reviver is slow. */
+const MAY_HAVE_ALTERED_NUMBER = /[\d.]{16}|\d[eE]|\.\d*0(?!\d)|\.0{6}|-0/;
+
 const json = JSON as unknown as SourceAwareJson;
 
 /**
@@ -18,6 +21,7 @@ const json = JSON as unknown as SourceAwareJson;
  * a double would alter, like 9007199254740993, becomes an opaque object.
  */
 export function parseExactly(text: JsonText): unknown {
+  if (!MAY_HAVE_ALTERED_NUMBER.test(text)) return JSON.parse(text);
   return json.parse(text, (_key, value, { source }) => {
     const isAltered = typeof value === 'number' && source !== undefined && source !== `${value}`;
     return isAltered ? json.rawJSON(source) : value;

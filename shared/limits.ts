@@ -22,6 +22,23 @@ export const LIMITS = {
   claimsPerNamespace: 1_000_000,
   lockValueBytesPerNamespace: 1024 * MIB,
 
+  messageBytes: 64 * KIB,
+  /** For each lane of ordered channels, and for each other delivery. */
+  channelsPerHistory: 100_000,
+  historyBytesPerDelivery: 1024 * MIB,
+
+  memberIdBytes: 256,
+  memberDataBytes: KIB,
+  membersPerNode: 4096,
+
+  socketsPerNode: 10_000,
+  subscriptionsPerSocket: 256,
+  callsPerSocket: 1024,
+  /** A body, and room for the frame around it. */
+  frameBytes: MIB + 32 * KIB,
+  objectsPerFrame: 1024,
+  frameIdLength: 256,
+
   pageSize: 1000,
   listedWaiters: 100,
   /** A read lists this many holders, and values up to this size. */

@@ -1,3 +1,4 @@
+import type { Positions } from './channels.ts';
 import type { JsonText } from './json.ts';
 
 export type LockMode = 'exclusive' | 'shared';
@@ -34,8 +35,34 @@ export interface PassToken {
   to?: number;
 }
 
-/** A request that has been validated and authorised, as the coordination lane takes it. */
-export type Operation = LeaseOperation | LockOperation | PassToken;
+export type CoordinationOperation = LeaseOperation | LockOperation | PassToken;
+
+export interface Member {
+  id: string;
+  data: JsonText;
+}
+
+/** Any node serves these, where a coordination operation needs the token holder. */
+export type ChannelOperation =
+  | { type: 'channel.publish'; name: string; data: JsonText; after?: Positions }
+  | { type: 'channel.read'; name: string; after?: Positions; limit: number }
+  | { type: 'presence.list'; name: string }
+  /** Finds a node for a new socket, and readies it for the socket's first channel if it has one. */
+  | { type: 'socket.seat'; name?: string; after?: Positions };
+
+/** The answer to `socket.seat`. */
+export interface Seat {
+  node: number;
+  /** Where the first channel's delivery starts. */
+  after?: Positions;
+}
+
+/** A request that has been validated and authorised. */
+export type Operation = CoordinationOperation | ChannelOperation;
+
+export function isForChannels(operation: Operation): operation is ChannelOperation {
+  return /^(?:channel|presence|socket)\./.test(operation.type);
+}
 
 /** The member of `Operation` with the given `type`. */
 export type OperationOf<Type extends Operation['type']> = Extract<Operation, { type: Type }>;

@@ -4,24 +4,30 @@ import type { Env } from '../objects/shell/env.ts';
 import { ApiError } from '../shared/answer.ts';
 import { ACCESS_LEVELS, ADMIN, type Principal } from '../shared/api/access.ts';
 import { oneOf, text } from '../shared/api/fields.ts';
+import { LIMITS } from '../shared/limits.ts';
 import { checkOpenAccess } from './open-access.ts';
 
 const encoder = new TextEncoder();
 
 const claimsSchema = z.object({
-  sub: text().optional(),
+  sub: text(LIMITS.nameBytes).optional(),
   namespace: text(),
-  prefix: text().default(''),
+  prefix: text(LIMITS.nameBytes).default(''),
   access: oneOf(ACCESS_LEVELS),
 });
 
 /** Finds out who is calling, or throws an `ApiError`. */
-export async function authenticate(request: Request, env: Env): Promise<Principal> {
+export async function authenticate(
+  request: Request,
+  env: Env,
+  tokenInUrl?: string,
+): Promise<Principal> {
   if (!env.TESSERA_SECRET) {
     checkOpenAccess(request, env);
     return ADMIN;
   }
-  const [, token] = /^Bearer +(.+)$/i.exec(request.headers.get('Authorization') ?? '') ?? [];
+  const [, token = tokenInUrl] =
+    /^Bearer +(.+)$/i.exec(request.headers.get('Authorization') ?? '') ?? [];
   if (token === undefined) throw unauthorized('Send a token as "Authorization: Bearer <token>".');
   const secret = encoder.encode(env.TESSERA_SECRET);
   return isSame(encoder.encode(token), secret) ? ADMIN : verifyScoped(token, secret);
@@ -45,7 +51,8 @@ async function verifyScoped(token: string, secret: Uint8Array): Promise<Principa
   }
   const { sub, ...scope } = data;
   // Tokens that name nobody share idempotency keys only with tokens for the same names.
-  return { ...scope, subject: sub === undefined ? `prefix:${scope.prefix}` : `sub:${sub}` };
+  const subject = sub === undefined ? `prefix:${scope.prefix}` : `sub:${sub}`;
+  return { ...scope, subject, expiresAtMs: 1000 * (payload.exp ?? 0) };
 }
 
 function whyRefused(error: unknown): string {

@@ -1,6 +1,8 @@
 import { Hono } from 'hono';
 import { cors } from 'hono/cors';
+import { describeCluster, describeMetrics } from '../objects/routing/describe.ts';
 import type { Env } from '../objects/shell/env.ts';
+import { injectFaults } from '../objects/shell/inject-faults.ts';
 import { logEvent } from '../objects/shell/log.ts';
 import { ApiError, problem, success } from '../shared/answer.ts';
 import { nodeId } from '../shared/api/fields.ts';
@@ -9,10 +11,9 @@ import { interpret } from '../shared/api/interpret.ts';
 import { checkNamespace } from '../shared/api/names.ts';
 import { authenticate } from './auth.ts';
 import { discardBody, readBodyText } from './body.ts';
-import { describeCluster, describeMetrics } from './cluster.ts';
-import { injectFaults } from './faults.ts';
 import { Namespace } from './namespace.ts';
 import { respond, respondWithMetrics } from './respond.ts';
+import { openChannel, openSocket, streamKindOf, takeHeaderStandIns } from './sockets.ts';
 
 const API_URL = /^[^/]+\/\/[^/]+\/api\/v1\/([^/?]*)([^?]*)\??(.*)$/s;
 
@@ -27,7 +28,7 @@ gateway.get('/healthz', () => respond(success({ status: 'ok' })));
 gateway.all('/api/v1/*', async (context) => {
   const { env, req } = context;
   const isCrossOrigin = Boolean(env.TESSERA_SECRET) && req.header('Origin') !== undefined;
-  if (!isCrossOrigin) return serveApi(req.raw, env);
+  if (!isCrossOrigin || streamKindOf(req.raw) === 'socket') return serveApi(req.raw, env);
   const preflight = await allowAnyOrigin(context, async () => {
     context.res = await serveApi(req.raw, env).catch((error: unknown) => refuse(req.raw, error));
   });
@@ -42,19 +43,25 @@ gateway.onError((error, { req }) => refuse(req.raw, error));
 
 async function serveApi(request: Request, env: Env): Promise<Response> {
   const { headers } = request;
-  const principal = await authenticate(request, env);
-  const [, name = '', path = '', query = ''] = API_URL.exec(request.url) ?? [];
-  const entry = headers.get('Tessera-Node');
-  const entryNode = entry === null ? undefined : check(nodeId, entry, 'Tessera-Node');
+  const [, name = '', path = '', wholeQuery = ''] = API_URL.exec(request.url) ?? [];
+  const kind = streamKindOf(request);
+  const { node, query, token } =
+    kind === undefined ? { query: wholeQuery } : takeHeaderStandIns(wholeQuery);
+  const principal = await authenticate(request, env, token);
+  const entry = headers.get('Tessera-Node') ?? node;
+  const entryNode =
+    entry === undefined ? undefined : check(nodeId, entry, 'Tessera-Node, or ?node=,');
   const namespace = new Namespace(env, checkNamespace(name), entryNode);
 
   const method = request.method === 'HEAD' ? 'GET' : request.method;
   const body = await readBodyText(request);
   const givenKey = headers.get('Idempotency-Key') ?? undefined;
-  const { intent, key } = await interpret(
-    { principal, namespace: name, method, path, query, body, key: givenKey },
-    env.TESSERA_FAULTS !== undefined,
-  );
+  const caller = { principal, namespace: name, hasFaults: env.TESSERA_FAULTS !== undefined };
+  const { intent, key } = interpret({ ...caller, method, path, query, body, key: givenKey });
+  if (intent.type === 'socket') return openSocket(namespace, caller, kind);
+  if (kind !== undefined && intent.type === 'read' && intent.operation.type === 'channel.read') {
+    return openChannel(namespace, caller, kind, intent.operation, headers.get('Last-Event-ID'));
+  }
 
   switch (intent.type) {
     case 'read':
@@ -68,7 +75,7 @@ async function serveApi(request: Request, env: Env): Promise<Response> {
     case 'metrics':
       return respondWithMetrics(describeMetrics(name, await namespace.census()));
     case 'faults':
-      return respond(await injectFaults(namespace, intent.faults));
+      return respond(await injectFaults(env, name, intent.faults));
   }
 }
 

@@ -1,14 +1,14 @@
 import { CENSUS_TIMEOUT_MS, takeCensus } from '../objects/routing/census.ts';
 import { Directory } from '../objects/routing/directory.ts';
-import { dispatch, type Route } from '../objects/routing/dispatch.ts';
-import { enter } from '../objects/routing/enter.ts';
-import { firstCall, type Order } from '../objects/routing/errand.ts';
+import type { Route } from '../objects/routing/dispatch.ts';
+import type { Order } from '../objects/routing/errand.ts';
 import type { Census, Reply, Transport, Visit } from '../objects/routing/protocol.ts';
+import { createsNamespace, reach } from '../objects/routing/reach.ts';
 import type { Clock } from '../objects/runtime/host.ts';
 import { WIRE_VERSION } from '../objects/runtime/peers.ts';
-import { stubOf, type Env, type NodeApi } from '../objects/shell/env.ts';
+import { settingsOf, stubOf, type Env, type NodeStub } from '../objects/shell/env.ts';
 import { ApiError, invalid, type Answer } from '../shared/answer.ts';
-import { DEFAULTS, LIMITS } from '../shared/limits.ts';
+import type { Operation } from '../shared/operations.ts';
 
 const MAX_DIRECTORIES = 10_000;
 
@@ -25,29 +25,23 @@ const clock: Clock = {
 
 /** The nodes of one namespace, as one request reaches them. */
 export class Namespace {
-  readonly configuredSize: number;
   readonly #env: Env;
   readonly #name: string;
   readonly #entryNode: number | undefined;
 
   constructor(env: Env, name: string, entryNode: number | undefined) {
-    this.configuredSize = configuredSizeOf(env);
     this.#env = env;
     this.#name = name;
     this.#entryNode = entryNode;
   }
 
-  stub(node: number): NodeApi {
+  stub(node: number): NodeStub {
     return stubOf(this.#env, { namespace: this.#name, node });
   }
 
-  call(order: Order): Promise<Answer> {
-    const route = this.#route(order.isWrite || order.waitMs > 0);
-    const call = firstCall(order, clock.now());
-    return new Promise((resolve) => {
-      if (this.#entryNode === undefined) dispatch(route, call, resolve);
-      else enter(route, this.#entryNode, call, resolve);
-    });
+  call(order: Order<Operation>): Promise<Answer> {
+    const route = this.#route(createsNamespace(order));
+    return new Promise((resolve) => reach(route, order, this.#entryNode, resolve));
   }
 
   async census(): Promise<Census> {
@@ -65,7 +59,7 @@ export class Namespace {
   }
 
   #route(mayCreate: boolean): Route {
-    const { configuredSize } = this;
+    const configuredSize = settingsOf(this.#env).nodes;
     const transport: Transport = (node, request, onReply) => {
       const visit: Visit = { version: WIRE_VERSION, request, configuredSize, mayCreate };
       this.stub(node)
@@ -84,11 +78,4 @@ function directoryOf(name: string): Directory {
   const directory = new Directory();
   directories.set(name, directory);
   return directory;
-}
-
-function configuredSizeOf({ TESSERA_NODES = DEFAULTS.nodes }: Env): number {
-  const size = Number(TESSERA_NODES);
-  if (Number.isInteger(size) && size >= 1 && size <= LIMITS.nodes) return size;
-  const detail = `TESSERA_NODES must be a whole number from 1 to ${LIMITS.nodes}.`;
-  throw new ApiError('not_configured', detail);
 }

@@ -1,7 +1,7 @@
 import { Acceptor } from '../paxos/acceptor.ts';
 import { CatchUp } from '../paxos/catch-up.ts';
 import { follow, sendHeartbeat, type ReplicaParts } from '../paxos/follower.ts';
-import { Log } from '../paxos/log.ts';
+import { Log, type LogListener } from '../paxos/log.ts';
 import { Succession, type Verdict } from '../ring/succession.ts';
 import { carryingToken, Token } from '../ring/token.ts';
 import type { Deadlines } from '../runtime/deadlines.ts';
@@ -10,6 +10,8 @@ import type { Reachability } from '../runtime/network.ts';
 import type { Peers } from '../runtime/peers.ts';
 import type { Roster } from '../runtime/roster.ts';
 import type { Tuning } from '../runtime/tuning.ts';
+import type { Entry } from '../state/entry.ts';
+import type { Tree } from '../vcube/tree.ts';
 import type { View } from '../vcube/view.ts';
 import type { Call, Caller, DeclineReason } from './call.ts';
 import type { Machine } from './machine.ts';
@@ -28,6 +30,7 @@ export interface LaneParts {
   reachability: Reachability;
   roster: Roster;
   view: View;
+  tree: Tree;
   deadlines: Deadlines;
   activity: Activity;
   tuning: Tuning;
@@ -36,19 +39,26 @@ export interface LaneParts {
 /** One node's share of a replicated state machine: a ring token, a Paxos log and the state. */
 export class Lane<Operation> {
   readonly token: Token;
+  readonly log: Log;
   readonly #parts: LaneParts & ReplicaParts & TermParts<Operation>;
   readonly #succession: Succession;
   #term: Term<Operation> | undefined;
   #unspreadSize = 0;
 
-  constructor(shared: LaneParts, lane: number, machine: Machine<Operation>) {
+  constructor(
+    shared: LaneParts,
+    lane: number,
+    machine: Machine<Operation>,
+    listener?: LogListener,
+  ) {
     const { activity, host, peers, roster, tuning } = shared;
     const token = new Token(host.sql, roster, lane, () => this.#onCountRaised());
     const network = carryingToken(peers, lane, token);
-    const log = new Log(host, lane, tuning);
+    const log = new Log(host, lane, tuning, listener);
     const acceptor = new Acceptor(token, log);
     const catchUp = new CatchUp({ network, acceptor, log, tuning });
     this.token = token;
+    this.log = log;
     this.#parts = { ...shared, clock: host, lane, machine, token, network, log, acceptor, catchUp };
     this.#succession = new Succession({
       ...this.#parts,
@@ -74,16 +84,26 @@ export class Lane<Operation> {
     this.#succession.inquire(onVerdict);
   }
 
+  /** Whether a majority answers this node, so that its calls can be served. */
+  checkMajority(onDone: (hasMajority: boolean) => void): void {
+    this.#succession.inquire((verdict) => onDone(verdict !== 'cut-off'));
+  }
+
+  /** Fetches up to `slot` from `peer`, if this node is not there yet. */
+  catchUp(slot: number, peer: number): void {
+    if (peer !== this.#parts.roster.self) this.#parts.catchUp.reach(slot, peer, () => {});
+  }
+
   runRound(): void {
     if (this.#term === undefined) this.#succession.watch();
     else this.#beat();
   }
 
-  #beat(): void {
+  #beat(entry?: Entry): void {
     const { activity, log, machine } = this.#parts;
     if (machine.hasWaiters(log)) activity.extend();
     this.#unspreadSize = 0;
-    sendHeartbeat(this.#parts, activity.remainingMs);
+    sendHeartbeat(this.#parts, { activeForMs: activity.remainingMs, entry });
   }
 
   #onCountRaised(): void {
@@ -109,10 +129,11 @@ export class Lane<Operation> {
     const { activity, reachability, roster, tuning } = this.#parts;
     return {
       onRecovered: () => this.#beat(),
-      onCommitted: (entrySize) => {
+      onCommitted: (entry) => {
         activity.extend();
-        this.#unspreadSize += entrySize;
-        if (this.#unspreadSize >= tuning.spreadSize) this.#beat();
+        this.#unspreadSize += entry.length;
+        if (tuning.spreadSize === 0) this.#beat(entry);
+        else if (this.#unspreadSize >= tuning.spreadSize) this.#beat();
       },
       onUnfit: (reason) => {
         this.#succession.markUnfit();
@@ -130,3 +151,6 @@ export class Lane<Operation> {
     };
   }
 }
+
+/** A lane whose machine does not matter. */
+export type AnyLane = Pick<Lane<unknown>, 'token' | 'submit' | 'locate' | 'runRound'>;

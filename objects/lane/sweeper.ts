@@ -1,4 +1,5 @@
-import { after } from '../state/keys.ts';
+import { after, type KeyRange } from '../state/keys.ts';
+import type { Writer } from '../state/overlay.ts';
 import { Table } from '../state/table.ts';
 import type { Step, Sweep } from './machine.ts';
 
@@ -28,19 +29,25 @@ export class Sweeper {
     if (this.#writeCount < WRITES_PER_SWEEP || step.state.size > MAX_BATCH_SIZE) return;
     const limit = Math.min(MAX_RECORDS_PER_SWEEP, this.#writeCount * RECORDS_PER_WRITE);
     this.#writeCount = 0;
-    for (const sweep of this.#sweeps) sweepSome(sweep, limit, step);
+    for (const sweep of this.#sweeps) {
+      sweepSome(step.state, sweep.range, limit, (record) => sweep.reclaim(record, step));
+    }
   }
 }
 
-function sweepSome(sweep: Sweep, limit: number, step: Step): void {
-  const { state } = step;
-  const bookmark = bookmarks.get(state, [sweep.range.from]) ?? '';
-  const rows = Iterator.from(state.scan(after(bookmark, sweep.range)))
-    .take(limit)
-    .toArray();
+/** Shows `reclaim` the next few records of `range`, and deletes those for which it returns true. */
+export function sweepSome(
+  state: Writer,
+  range: KeyRange,
+  limit: number,
+  reclaim: (record: unknown) => boolean,
+): void {
+  const bookmark = bookmarks.get(state, [range.from]) ?? '';
+  const rest = state.scan(after(bookmark, range));
+  const rows = Iterator.from(rest).take(limit).toArray();
   const nextBookmark = rows[limit - 1]?.[0] ?? '';
   for (const [key, value] of rows) {
-    if (sweep.reclaim(JSON.parse(value), step)) state.set(key, undefined);
+    if (reclaim(JSON.parse(value))) state.set(key, undefined);
   }
-  if (nextBookmark !== bookmark) bookmarks.put(state, [sweep.range.from], nextBookmark);
+  if (nextBookmark !== bookmark) bookmarks.put(state, [range.from], nextBookmark);
 }

@@ -3,6 +3,7 @@ import type { Deadlines } from '../runtime/deadlines.ts';
 import type { Host } from '../runtime/host.ts';
 import type { Peers } from '../runtime/peers.ts';
 import type { Tuning } from '../runtime/tuning.ts';
+import type { Entry } from '../state/entry.ts';
 import { dismiss, jobFor, type Call, type Caller, type DeclineReason, type Job } from './call.ts';
 import { ClockCheck } from './clock-check.ts';
 import { Executor, type Batch } from './executor.ts';
@@ -23,7 +24,7 @@ export interface TermParts<Operation> extends ProposerParts {
 
 export interface TermListener {
   onRecovered(): void;
-  onCommitted(entrySize: number): void;
+  onCommitted(entry: Entry): void;
   /** This node cannot lead, and knows of none that can. */
   onUnfit(reason: string): void;
   /** This node should give the token up, to the given node if there is one. */
@@ -145,7 +146,7 @@ export class Term<Operation> {
       if (result === undefined) job.onParked?.();
       else job.respond(result);
     }
-    if (entry !== undefined) this.#listener.onCommitted(entry.length);
+    if (entry !== undefined) this.#listener.onCommitted(entry);
     if (this.#isOver) return;
     if (passTokenTo !== undefined) return this.#listener.onHandOver('asked to', passTokenTo);
     this.#isBusy = false;

@@ -1,4 +1,4 @@
-import type { Operation } from '../../shared/operations.ts';
+import type { CoordinationOperation } from '../../shared/operations.ts';
 import type { Machine, Outcome, Sweep, Task } from '../lane/machine.ts';
 import { keyReused } from '../lane/once.ts';
 import { KEY_LIFETIME_MS } from '../lane/receipts.ts';
@@ -35,7 +35,7 @@ const forgetTimeouts: Sweep = {
   reclaim: (timedOutAtMs, step) => (timedOutAtMs as number) + 2 * KEY_LIFETIME_MS < step.nowMs,
 };
 
-function execute(ledger: Ledger, task: Task<Operation>): Outcome {
+function execute(ledger: Ledger, task: Task<CoordinationOperation>): Outcome {
   const { operation, memo } = task;
   const isUndoneAhead = memo !== undefined && Object.hasOwn(memo as object, 'lock');
   if (isUndoneAhead && operation.type !== 'lock.acquire') return { answer: keyReused() };
@@ -67,7 +67,7 @@ function execute(ledger: Ledger, task: Task<Operation>): Outcome {
 }
 
 /** The state machine of the coordination lane: leases and locks. */
-export const coordination: Machine<Operation> = {
+export const coordination: Machine<CoordinationOperation> = {
   execute(task, step) {
     const ledger = new Ledger(step);
     const outcome = execute(ledger, task);

@@ -1,21 +1,35 @@
-import type { Operation } from '../../shared/operations.ts';
+import { Channels } from '../channels/channels.ts';
 import { READ_CLOCK } from '../lane/clock-check.ts';
-import { Lane, type LaneParts } from '../lane/lane.ts';
+import { Lane, type AnyLane, type LaneParts } from '../lane/lane.ts';
 import { coordination } from '../locks/machine.ts';
+import { Load } from '../runtime/load.ts';
 import type { Reachability } from '../runtime/network.ts';
+import { Sockets } from '../sockets/sockets.ts';
 import { Tester } from '../vcube/tester.ts';
+import { Tree } from '../vcube/tree.ts';
 import { View } from '../vcube/view.ts';
+import { COORDINATION_LANE, Desk } from './desk.ts';
+import type { Relay } from './relay.ts';
 import { Rounds } from './rounds.ts';
 
-const COORDINATION_LANE = 0;
+/** Time for a reset node to find its holder, which keeps rounds going if they are needed. */
+const ROUNDS_AFTER_RESET_MS = 5000;
 
-export type MemberParts = Pick<LaneParts, 'host' | 'peers' | 'roster' | 'deadlines' | 'tuning'>;
+export interface MemberParts extends Pick<
+  LaneParts,
+  'host' | 'peers' | 'roster' | 'deadlines' | 'tuning'
+> {
+  relay: Relay;
+}
 
 /** The protocols that a node runs once it knows that it belongs to a namespace. */
 export class Member {
   readonly view: View;
-  readonly rounds: Rounds;
-  readonly lane: Lane<Operation>;
+  readonly desk: Desk;
+  readonly channels: Channels;
+  readonly sockets: Sockets;
+  readonly #rounds: Rounds;
+  readonly #coordination: AnyLane;
 
   constructor(parts: MemberParts) {
     const { deadlines, host, peers, roster } = parts;
@@ -23,7 +37,8 @@ export class Member {
     const tester = new Tester(peers, roster, view);
     const rounds = new Rounds(host, deadlines, () => {
       tester.runRound();
-      this.lane.runRound();
+      this.#coordination.runRound();
+      this.channels.runRound();
     });
 
     // The view takes rounds to change. A missed call of our own is known at once.
@@ -35,11 +50,36 @@ export class Member {
       ],
       timeoutMs: (peer) => peers.timeoutMs(peer),
     };
-
     peers.serve(READ_CLOCK, (_request, respond) => respond(null));
+
+    const tree = new Tree(roster, seemsDown);
+    const shared = { ...parts, view, tree, reachability, activity: rounds };
+    const load = new Load();
+    const desk = new Desk({ ...parts, load, member: this });
+    const channels = new Channels(shared, (...call) => desk.callLane(...call));
+    const lane = new Lane(shared, COORDINATION_LANE, coordination);
     this.view = view;
-    this.rounds = rounds;
-    const shared = { ...parts, view, reachability, activity: rounds };
-    this.lane = new Lane(shared, COORDINATION_LANE, coordination);
+    this.desk = desk;
+    this.channels = channels;
+    this.#rounds = rounds;
+    this.#coordination = lane;
+    this.sockets = new Sockets({
+      ...parts,
+      channels,
+      load,
+      fulfil: (...call) => desk.fulfil(...call),
+    });
+    // Another deadline may take the place of the alarm that was to keep the rounds going.
+    if (coordination.hasWaiters(lane.log)) rounds.extend(ROUNDS_AFTER_RESET_MS);
+  }
+
+  lane(id: number): AnyLane {
+    return id === COORDINATION_LANE ? this.#coordination : this.channels.streams.lane(id);
+  }
+
+  /** The alarm was an earlier instance's, and the deadlines that it stood for are lost. */
+  onInheritedAlarm(): void {
+    this.#rounds.extend(ROUNDS_AFTER_RESET_MS);
+    this.channels.repair.askAround();
   }
 }

@@ -1,15 +1,16 @@
 import { problem, type Answer } from '../../shared/answer.ts';
-import { takeCensus } from '../routing/census.ts';
-import { Directory } from '../routing/directory.ts';
-import { dispatch, type Route } from '../routing/dispatch.ts';
+import type { Operation } from '../../shared/operations.ts';
+import type { Call } from '../lane/call.ts';
 import type { Reply, ReplyBody, Request, Visit } from '../routing/protocol.ts';
 import { Deadlines } from '../runtime/deadlines.ts';
-import type { Envelope, Host, PeerReply } from '../runtime/host.ts';
+import type { Envelope, Host, PeerReply, Socket } from '../runtime/host.ts';
 import { isUnderstood, Peers } from '../runtime/peers.ts';
 import { Roster } from '../runtime/roster.ts';
 import { Stubs } from '../runtime/stubs.ts';
 import { TUNING, type Tuning } from '../runtime/tuning.ts';
+import type { Admission } from '../sockets/sockets.ts';
 import { censusOfAbsent, readAbsent } from './absent.ts';
+import { COORDINATION_LANE } from './desk.ts';
 import { Identity, type Standing } from './identity.ts';
 import { Member } from './member.ts';
 import { Relay } from './relay.ts';
@@ -18,12 +19,11 @@ import { Relay } from './relay.ts';
 const ALARM_DEPTH = 0;
 const VISIT_DEPTH = 1;
 
-/** Time for a reset node to find its holder, which keeps rounds going if they are needed. */
-const ROUNDS_AFTER_RESET_MS = 5000;
+const TRY_AGAIN_LATER = 1013;
 
 const NOT_READY: ReplyBody = { type: 'declined', reason: 'not-ready' };
 
-/** One node of a namespace. Its host calls `visit`, `receive` and `onAlarm`, and nothing else. */
+/** One node of a namespace. Each public method is an event that its host delivers. */
 export class ClusterNode {
   readonly #host: Host;
   readonly #deadlines: Deadlines;
@@ -31,15 +31,14 @@ export class ClusterNode {
   readonly #identity: Identity;
   readonly #peers: Peers;
   readonly #relay: Relay;
-  readonly #directory = new Directory();
   #member: Member | undefined;
   #hasHadAlarm = false;
 
   constructor(host: Host, self: number, tuning: Tuning = TUNING) {
     const join = (size: number): void => {
       const roster = new Roster(self, size);
-      const [peers, deadlines] = [this.#peers, this.#deadlines];
-      this.#member = new Member({ host, peers, roster, deadlines, tuning });
+      const [peers, deadlines, relay] = [this.#peers, this.#deadlines, this.#relay];
+      this.#member = new Member({ host, peers, roster, deadlines, relay, tuning });
     };
     this.#host = host;
     this.#deadlines = new Deadlines(host);
@@ -48,7 +47,7 @@ export class ClusterNode {
     this.#peers = new Peers(host, this.#stubs, this.#identity);
     this.#identity.serve(this.#peers);
     this.#relay = new Relay(host, this.#peers, self, (request, respond, onParked) => {
-      this.#serve(request, (body) => respond(this.#replyWith(body)), onParked);
+      this.#serve(request, (body) => respond(this.#replyWith(request, body)), onParked);
     });
     if (this.#identity.size !== undefined) join(this.#identity.size);
   }
@@ -69,7 +68,7 @@ export class ClusterNode {
     const leave = this.#enter(VISIT_DEPTH);
     const reply = (body: ReplyBody): void => {
       leave();
-      respond(this.#replyWith(body));
+      respond(this.#replyWith(request, body));
     };
     if (!isUnderstood(visit.version)) return reply(NOT_READY);
     if (request.type === 'status') return this.#serve(request, reply);
@@ -93,10 +92,30 @@ export class ClusterNode {
     });
   }
 
+  /** The gateway has asked for a seat first, so this node knows its namespace. */
+  onSocketOpened(socket: Socket, admission: Admission): void {
+    const leave = this.#enter(VISIT_DEPTH);
+    if (this.#member === undefined) socket.close(TRY_AGAIN_LATER, 'This node is not ready.');
+    else this.#member.sockets.open(socket, admission);
+    leave();
+  }
+
+  /** A binary frame has no text. */
+  onSocketFrame(socket: Socket, text: string | undefined): void {
+    const leave = this.#enter(VISIT_DEPTH);
+    this.#member?.sockets.onFrame(socket, text);
+    leave();
+  }
+
+  onSocketClosed(socket: Socket): void {
+    const leave = this.#enter(VISIT_DEPTH);
+    this.#member?.sockets.onClosed(socket);
+    leave();
+  }
+
   onAlarm(): void {
     const leave = this.#stubs.enter(ALARM_DEPTH);
-    // The alarm may be an earlier instance's, and the deadlines that it stood for are lost.
-    if (!this.#hasHadAlarm) this.#member?.rounds.extend(ROUNDS_AFTER_RESET_MS);
+    if (!this.#hasHadAlarm) this.#member?.onInheritedAlarm();
     this.#hasHadAlarm = true;
     this.#deadlines.onAlarm();
     leave();
@@ -112,63 +131,58 @@ export class ClusterNode {
     const member = this.#member;
     if (request.type === 'status') {
       const suspects = member?.view.suspects() ?? [];
-      return reply({ type: 'status', status: { suspects, counters: this.#host.counters() } });
+      const socketCount = member?.sockets.count ?? 0;
+      return reply({
+        type: 'status',
+        status: { suspects, socketCount, counters: this.#host.counters() },
+      });
     }
     if (member === undefined) return reply(NOT_READY);
 
     switch (request.type) {
       case 'call':
-        return member.lane.submit(request.call, { respond: reply, onParked });
+        return member.lane(laneOf(request)).submit(request.call, { respond: reply, onParked });
       case 'locate':
-        return member.lane.locate((verdict) => {
+        return member.lane(laneOf(request)).locate((verdict) => {
           reply(verdict === 'held' ? { type: 'located' } : NOT_READY);
         });
       case 'enter':
-        return this.#actAsGateway(member, reply, (route, done) => {
-          dispatch(route, request.call, (answer) => done({ type: 'entered', answer }));
+        return member.desk.take(request.call, (answer) => reply({ type: 'entered', answer }));
+      case 'fitness':
+        return member.desk.checkFitness(request.operation, (isFit) => {
+          reply(isFit ? { type: 'fit' } : NOT_READY);
         });
       case 'census':
-        return this.#actAsGateway(member, reply, (route, done) => {
-          takeCensus(route, (census) => done({ type: 'census', census }));
-        });
+        return member.desk.census((census) => reply({ type: 'census', census }));
       default:
         return reply(NOT_READY);
     }
-  }
-
-  #actAsGateway(
-    member: Member,
-    reply: (body: ReplyBody) => void,
-    run: (route: Route, done: (body: ReplyBody) => void) => void,
-  ): void {
-    const { close, transport } = this.#relay.open();
-    const directory = this.#directory;
-    const { self: home, size = 1 } = this.#identity;
-    directory.size = size;
-    directory.count = Math.max(directory.count, member.lane.token.count);
-    run({ clock: this.#host, transport, directory, configuredSize: size, home }, (body) => {
-      close();
-      reply(body);
-    });
   }
 
   /** Answers for a namespace that does not exist, has no such node, or could not be asked. */
   #serveAsStranger({ configuredSize, request }: Visit, standing: Standing): ReplyBody {
     const { self, size = configuredSize } = this.#identity;
     if (standing === 'unknown') return NOT_READY;
+    if (request.type === 'fitness') return self < size ? { type: 'fit' } : NOT_READY;
+    if (request.type === 'enter' && request.isRoaming && self >= size) return NOT_READY;
     if (request.type === 'enter' || request.type === 'census') {
       if (self >= size) return { type: 'entered', answer: noSuchNode(self, size) };
       if (request.type === 'census') return { type: 'census', census: censusOfAbsent(size) };
       return { type: 'entered', answer: readAbsent(this.#host, request.call) };
     }
     if (request.type !== 'call' || self !== 0) return NOT_READY;
-    const answer = readAbsent(this.#host, request.call);
+    const answer = readAbsent(this.#host, request.call as Call<Operation>);
     return { type: 'answered', answer, isRecorded: false, hasWaited: false };
   }
 
-  #replyWith(body: ReplyBody): Reply {
-    return { ...body, size: this.#identity.size, count: this.#member?.lane.token.count ?? 0 };
+  #replyWith(request: Request, body: ReplyBody): Reply {
+    const count = this.#member?.lane(laneOf(request)).token.count ?? 0;
+    return { ...body, size: this.#identity.size, count };
   }
+}
+
+function laneOf(request: Request): number {
+  return ('lane' in request ? request.lane : undefined) ?? COORDINATION_LANE;
 }
 
 function noSuchNode(node: number, size: number): Answer {

@@ -1,13 +1,27 @@
+import { Outbox } from '../broadcast/outbox.ts';
 import type { Reply, Request, Transport } from '../routing/protocol.ts';
 import type { Host } from '../runtime/host.ts';
 import type { Method, Network } from '../runtime/network.ts';
 
-const FORWARD: Method<{ ticket: string; request: Request }, Reply | 'parked'> = {
-  name: 'relay.forward',
-  isSlow: true,
-};
-const SETTLE: Method<{ ticket: string; reply: Reply }, null> = { name: 'relay.settle' };
+interface Forwarded {
+  ticket: string;
+  request: Request;
+  size: number;
+}
 
+interface Settled {
+  ticket: string;
+  reply: Reply;
+  size: number;
+  triesLeft: number;
+}
+
+/** Answered once each request has its reply or is parked. */
+const FORWARD: Method<Forwarded[], (Reply | 'parked')[]> = { name: 'relay.forward', isSlow: true };
+const SETTLE: Method<Settled[], null> = { name: 'relay.settle' };
+
+const LIMITS = { packetSize: 512 * 1024, delayMs: 0, queueSize: 16 * 1024 * 1024 };
+const ITEM_SIZE = 256;
 const SETTLE_TRIES = 20;
 const SETTLE_RETRY_MS = 50;
 
@@ -18,63 +32,51 @@ export type Serve = (
 ) => void;
 
 /**
- * Carries requests from the node that a client entered through to the other nodes. An object has
- * few connections, so a call between nodes is never left open while its request waits. The holder
- * says that the request is parked, and calls back with the result.
+ * Carries requests from the node that a client entered through to the other nodes, many to a call.
+ * An object has few connections, so a call between nodes is never left open while a request waits.
+ * The holder says that the request is parked, and calls back with the result.
  */
 export class Relay {
   readonly #host: Host;
   readonly #network: Network;
   readonly #self: number;
   readonly #serve: Serve;
-  readonly #awaited = new Map<string, (reply: Reply) => void>();
+  readonly #awaited = new Map<string, (reply: Reply | undefined) => void>();
+  /** By peer and lane, so that a lane that is stuck holds up no other. */
+  readonly #forwarding = new Map<string, Outbox<Forwarded>>();
+  readonly #settling = new Map<number, Outbox<Settled>>();
 
   constructor(host: Host, network: Network, self: number, serve: Serve) {
     this.#host = host;
     this.#network = network;
     this.#self = self;
     this.#serve = serve;
-
-    network.serve(FORWARD, ({ ticket, request }, respond, from) => {
-      let isParked = false;
-      serve(
-        request,
-        (reply) => (isParked ? this.#settle(from, ticket, reply, SETTLE_TRIES) : respond(reply)),
-        () => {
-          if (!isParked) respond('parked');
-          isParked = true;
-        },
-      );
-    });
-    network.serve(SETTLE, ({ ticket, reply }, respond) => {
+    network.serve(FORWARD, (packet, respond, from) => this.#serveAll(packet, respond, from));
+    network.serve(SETTLE, (packet, respond) => {
       respond(null);
-      this.#awaited.get(ticket)?.(reply);
+      for (const { reply, ticket } of packet) this.#awaited.get(ticket)?.(reply);
     });
   }
 
   /** A transport for one client request. `close` it once that has been answered. */
-  open(): { transport: Transport; close: () => void } {
+  open(lane: number): { transport: Transport; close: () => void } {
     const tickets: string[] = [];
-    const transport: Transport = (node, request, onReply) => {
+    const transport: Transport = (node, unplaced, onReply) => {
+      const request = { ...unplaced, lane };
       if (node === this.#self) return this.#serve(request, onReply);
       const ticket = this.#host.uniqueId();
       tickets.push(ticket);
       this.#awaited.set(ticket, onReply);
-      const forwarded: Request =
-        request.type === 'call'
-          ? { type: 'call', call: { ...request.call, isContested: true } }
-          : request;
-      this.#network.call(
-        node,
-        FORWARD,
-        { ticket, request: forwarded },
-        {
-          onReply: (reply) => {
-            if (reply !== 'parked') onReply(reply);
-          },
-          onMiss: () => onReply(undefined),
-        },
-      );
+      if (request.type !== 'call')
+        return this.#forward(node, [{ ticket, request, size: 0 }], () => {});
+
+      // Between nodes a call can be duplicated.
+      const call = { ...request.call, isContested: true };
+      const size = ITEM_SIZE + JSON.stringify(call.operation).length;
+      const isQueued = this.#forwardingTo(node, lane).add([
+        { ticket, request: { ...request, call }, size },
+      ]);
+      if (!isQueued) this.#host.after(1, () => this.#awaited.get(ticket)?.(undefined));
     };
     const close = (): void => {
       for (const ticket of tickets) this.#awaited.delete(ticket);
@@ -82,11 +84,70 @@ export class Relay {
     return { transport, close };
   }
 
-  #settle(peer: number, ticket: string, reply: Reply, tries: number): void {
-    const retry = (): void => this.#settle(peer, ticket, reply, tries - 1);
-    const onMiss = (): void => {
-      if (tries > 1) this.#host.after(SETTLE_RETRY_MS, retry);
+  #forward(peer: number, packet: Forwarded[], onEnd: () => void): void {
+    const hear = (replies: (Reply | 'parked')[] = []): void => {
+      for (const [index, { ticket }] of packet.entries()) {
+        const reply = replies[index];
+        if (reply !== 'parked') this.#awaited.get(ticket)?.(reply);
+      }
+      onEnd();
     };
-    this.#network.call(peer, SETTLE, { ticket, reply }, { onMiss });
+    this.#network.call(peer, FORWARD, packet, { onReply: hear, onMiss: hear });
   }
+
+  #serveAll(
+    packet: Forwarded[],
+    respond: (replies: (Reply | 'parked')[]) => void,
+    from: number,
+  ): void {
+    const replies: (Reply | 'parked')[] = [];
+    let openCount = packet.length;
+    let size = 0;
+    for (const [index, { request, ticket }] of packet.entries()) {
+      const note = (reply: Reply | 'parked'): void => {
+        if (replies[index] !== undefined) return;
+        replies[index] = reply;
+        if (--openCount === 0) respond(replies);
+      };
+      const onReply = (reply: Reply): void => {
+        const settled = { ticket, reply, size: sizeOf(reply), triesLeft: SETTLE_TRIES };
+        // Large answers follow in packets of their own, which keeps this reply within bounds.
+        if (replies[index] === undefined && (size += settled.size) <= LIMITS.packetSize)
+          return note(reply);
+        note('parked');
+        this.#settlingAt(from).add([settled]);
+      };
+      this.#serve(request, onReply, () => note('parked'));
+    }
+  }
+
+  #forwardingTo(peer: number, lane: number): Outbox<Forwarded> {
+    const key = `${peer}/${lane}`;
+    const outbox =
+      this.#forwarding.get(key) ??
+      new Outbox<Forwarded>(this.#host, LIMITS, (packet, onEnd) =>
+        this.#forward(peer, packet, onEnd),
+      );
+    this.#forwarding.set(key, outbox);
+    return outbox;
+  }
+
+  #settlingAt(peer: number): Outbox<Settled> {
+    const outbox: Outbox<Settled> =
+      this.#settling.get(peer) ??
+      new Outbox(this.#host, LIMITS, (packet, onEnd) => {
+        const onMiss = (): void => {
+          const again = packet.filter((settled) => --settled.triesLeft > 0);
+          this.#host.after(SETTLE_RETRY_MS, () => outbox.add(again));
+          onEnd();
+        };
+        this.#network.call(peer, SETTLE, packet, { onReply: onEnd, onMiss });
+      });
+    this.#settling.set(peer, outbox);
+    return outbox;
+  }
+}
+
+function sizeOf(reply: Reply): number {
+  return ITEM_SIZE + (reply.type === 'answered' ? reply.answer.body.length : 0);
 }

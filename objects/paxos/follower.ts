@@ -1,17 +1,16 @@
 import type { Token } from '../ring/token.ts';
 import type { Network } from '../runtime/network.ts';
 import type { Roster } from '../runtime/roster.ts';
-import { children, dimension, levelBetween } from '../vcube/topology.ts';
-import type { View } from '../vcube/view.ts';
+import type { Tree } from '../vcube/tree.ts';
 import type { Acceptor } from './acceptor.ts';
 import type { CatchUp } from './catch-up.ts';
 import type { Log } from './log.ts';
-import { ACCEPT, CONFIRM, HEARTBEAT, PREPARE } from './messages.ts';
+import { ACCEPT, CONFIRM, HEARTBEAT, PREPARE, type Heartbeat } from './messages.ts';
 
 export interface ReplicaParts {
   network: Network;
   roster: Roster;
-  view: View;
+  tree: Tree;
   token: Token;
   log: Log;
   acceptor: Acceptor;
@@ -20,7 +19,7 @@ export interface ReplicaParts {
 
 /** Answers a proposer's questions, and follows its heartbeats. */
 export function follow(parts: ReplicaParts, onActive: (forMs: number) => void): void {
-  const { acceptor, catchUp, network, roster } = parts;
+  const { acceptor, catchUp, log, network, tree } = parts;
 
   network.serve(PREPARE, ({ ballot }, respond) => respond(acceptor.promise(ballot)));
 
@@ -32,13 +31,16 @@ export function follow(parts: ReplicaParts, onActive: (forMs: number) => void): 
     catchUp.reach(request.slot - 1, from, () => respond(acceptor.accept(request)));
   });
 
-  network.serve(HEARTBEAT, ({ ballot, applied, activeForMs }, respond, from) => {
+  network.serve(HEARTBEAT, (heartbeat, respond, from) => {
+    const { activeForMs, applied, ballot, entry, levels } = heartbeat;
     respond(null);
     onActive(activeForMs);
     acceptor.noteChosen(ballot, applied);
+    if (entry !== undefined && log.applied === applied - 1) acceptor.learn(entry);
     // Our children fetch from us, so they hear only once we have something to give.
     catchUp.reach(applied, from, () => {
-      sendHeartbeat(parts, activeForMs, levelBetween(roster.self, from) - 1);
+      const news = { activeForMs, entry: log.applied === applied ? entry : undefined };
+      sendHeartbeat(parts, news, tree.targets(levels));
     });
   });
 }
@@ -48,12 +50,16 @@ export function follow(parts: ReplicaParts, onActive: (forMs: number) => void): 
  * and each node fetches what it lacks from its parent. The next heartbeat makes up for a lost one.
  */
 export function sendHeartbeat(
-  { log, network, roster, token, view }: ReplicaParts,
-  activeForMs: number,
-  levels = dimension(roster.size),
+  parts: ReplicaParts,
+  news: Pick<Heartbeat, 'activeForMs' | 'entry'>,
+  targets = parts.tree.targets(parts.tree.levels),
 ): void {
-  const heartbeat = { ballot: token.count, applied: log.applied, activeForMs };
-  for (const child of children(roster.self, levels, roster.size, view.isSuspected)) {
-    network.call(child, HEARTBEAT, heartbeat);
+  const { log, network, token, tree } = parts;
+  for (const target of targets) {
+    const heartbeat = { ...news, ballot: token.count, applied: log.applied, levels: target.levels };
+    // By then the entry may no longer be the latest.
+    const goRound = (): void =>
+      sendHeartbeat(parts, { activeForMs: news.activeForMs }, tree.replacements(target));
+    network.call(target.node, HEARTBEAT, heartbeat, { onMiss: goRound });
   }
 }

@@ -3,14 +3,20 @@ import type { Host } from '../runtime/host.ts';
 import type { Tuning } from '../runtime/tuning.ts';
 import { decodeEntry, type Entry } from '../state/entry.ts';
 import type { KeyRange } from '../state/keys.ts';
-import { Overlay, type Reader, type Row } from '../state/overlay.ts';
+import { Overlay, type Change, type Reader, type Row } from '../state/overlay.ts';
 import { Space } from '../state/space.ts';
 
-const SLOTS_PER_LANE = 2 ** 44;
+export const SLOTS_PER_LANE = 2 ** 44;
 
 export interface Proposal {
   ballot: number;
   entry: Entry;
+}
+
+export interface LogListener {
+  onAccepted(): void;
+  /** After a snapshot, the changes are not known. */
+  onApplied(changes: Change[] | undefined): void;
 }
 
 /**
@@ -26,6 +32,7 @@ export class Log implements Reader {
   readonly #host: Pick<Host, 'sql' | 'report'>;
   readonly #lane: number;
   readonly #tuning: Tuning;
+  readonly #listener: LogListener | undefined;
   /** Recent checkpoints' slots, oldest first. Rows reach back to just after the first. */
   #checkpoints: number[];
   #side: number;
@@ -33,7 +40,13 @@ export class Log implements Reader {
   #applied: number;
   #accepted: Proposal | undefined;
 
-  constructor(host: Pick<Host, 'sql' | 'report'>, lane: number, tuning: Tuning) {
+  constructor(
+    host: Pick<Host, 'sql' | 'report'>,
+    lane: number,
+    tuning: Tuning,
+    listener?: LogListener,
+  ) {
+    this.#listener = listener;
     this.#host = host;
     this.#lane = lane;
     this.#tuning = tuning;
@@ -71,16 +84,18 @@ export class Log implements Reader {
     const query = 'INSERT OR REPLACE INTO log VALUES (?, ?, ?)';
     this.#host.sql.run(query, position, proposal.ballot, proposal.entry);
     this.#accepted = proposal;
+    this.#listener?.onAccepted();
   }
 
   /** Applies the accepted proposal, which the caller knows to be chosen. */
   commit(): void {
     const { entry } = required(this.#accepted, 'only an accepted proposal is applied');
-    this.#apply(entry);
+    const changes = this.#apply(entry);
     this.#host.report({ type: 'applied', lane: this.#lane, slot: this.#applied, entry });
     const { checkpointSize, checkpointSlots } = this.#tuning;
     const slotCount = this.#applied - this.#lastCheckpoint();
     if (this.#state.size >= checkpointSize || slotCount >= checkpointSlots) this.#checkpoint();
+    this.#listener?.onApplied(changes);
   }
 
   /** Whether the log still has every entry after `slot`. */
@@ -119,6 +134,7 @@ export class Log implements Reader {
       this.#storeCheckpoints([slot]);
     });
     this.#host.report({ type: 'snapshot-installed', lane: this.#lane, slot });
+    this.#listener?.onApplied(undefined);
   }
 
   #replay(): void {
@@ -132,10 +148,12 @@ export class Log implements Reader {
     this.#accepted = last;
   }
 
-  #apply(entry: Entry): void {
-    for (const [key, value] of decodeEntry(entry)) this.#state.set(key, value);
+  #apply(entry: Entry): Change[] {
+    const changes = decodeEntry(entry);
+    for (const [key, value] of changes) this.#state.set(key, value);
     this.#applied++;
     this.#accepted = undefined;
+    return changes;
   }
 
   #checkpoint(): void {

@@ -16,6 +16,10 @@ export interface Heartbeat {
   applied: number;
   /** How much longer the namespace counts as active. */
   activeForMs: number;
+  /** The levels of its own clusters that the receiver passes this on to. */
+  levels: number;
+  /** The entry of slot `applied`, in a lane that spreads each decision at once. */
+  entry?: Entry;
 }
 
 export const HEARTBEAT: Method<Heartbeat, null> = { name: 'paxos.heartbeat' };

@@ -21,6 +21,8 @@ export class Directory {
   heardAtMs = -Infinity;
   /** When some call last began to ask the backups. */
   askedAtMs = -Infinity;
+  /** When a node last said that it is fit for a kind of call on channels. */
+  readonly vouchedAtMs = new Map<string, number>();
   readonly #silentAtMs = new Map<number, number>();
 
   get holder(): number {
@@ -39,14 +41,14 @@ export class Directory {
     this.#silentAtMs.set(node, nowMs);
   }
 
-  /** Whom to ask about the holder: the ring from its first backup on, silent nodes last. */
-  witnesses(configuredSize: number, nowMs: number): number[] {
+  /** Whom to ask: the ring from `first` on, silent nodes last. */
+  ringFrom(first: number, configuredSize: number, nowMs: number): number[] {
     const isSilent = (node: number): boolean =>
       nowMs - (this.#silentAtMs.get(node) ?? -Infinity) < SILENCE_REMEMBERED_MS;
     // A namespace that serves with f nodes down has at least 2f + 1, whatever is configured now.
     const leastSize = Math.min(LIMITS.nodes, 2 * this.#silentAtMs.size + 1);
     const size = this.size ?? Math.max(configuredSize, leastSize);
-    const ring = range(size).map((step) => (this.holder + 1 + step) % size);
+    const ring = range(size).map((step) => (first + step) % size);
     return [...ring.filter((node) => !isSilent(node)), ...ring.filter(isSilent)];
   }
 }

@@ -1,5 +1,4 @@
 import { problem, type Answer } from '../../shared/answer.ts';
-import type { Operation } from '../../shared/operations.ts';
 import type { Call } from '../lane/call.ts';
 import type { Clock } from '../runtime/host.ts';
 import type { Directory } from './directory.ts';
@@ -28,11 +27,7 @@ export interface Route {
 }
 
 /** Gets `call` answered by the token holder, wherever that is and however often it changes. */
-export function dispatch(
-  route: Route,
-  call: Call<Operation>,
-  onAnswer: (answer: Answer) => void,
-): void {
+export function dispatch(route: Route, call: Call, onAnswer: (answer: Answer) => void): void {
   new Dispatch(route, new Errand(route.clock, call, ANSWER_GRACE_MS, onAnswer)).start();
 }
 
@@ -43,7 +38,7 @@ export function dispatch(
  */
 class Dispatch {
   readonly #route: Route;
-  readonly #errand: Errand;
+  readonly #errand: Errand<unknown>;
   /** The attempt whose answer is awaited, if there is one. */
   #open: { attempt: number; sentAtMs: number } | undefined;
   /** The count that the latest attempt was aimed at. */
@@ -52,7 +47,7 @@ class Dispatch {
   #lap: number[] | undefined;
   #backoffMs = FIRST_BACKOFF_MS;
 
-  constructor(route: Route, errand: Errand) {
+  constructor(route: Route, errand: Errand<unknown>) {
     this.#route = route;
     this.#errand = errand;
   }
@@ -134,7 +129,7 @@ class Dispatch {
 
   #locate(): void {
     const { clock, configuredSize, directory, home } = this.#route;
-    const witnesses = directory.witnesses(configuredSize, clock.now());
+    const witnesses = directory.ringFrom(directory.holder + 1, configuredSize, clock.now());
     const lap = [...new Set(home === undefined ? witnesses : [home, ...witnesses])];
     directory.askedAtMs = clock.now();
     this.#lap = lap;

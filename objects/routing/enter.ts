@@ -2,10 +2,8 @@ import type { Answer } from '../../shared/answer.ts';
 import type { Operation } from '../../shared/operations.ts';
 import type { Call } from '../lane/call.ts';
 import type { Route } from './dispatch.ts';
-import { Errand } from './errand.ts';
+import { ENTRY_GRACE_MS, Errand } from './errand.ts';
 
-/** Longer than the node's own, so that its answer is the one given. */
-const ANSWER_GRACE_MS = 700;
 const RETRY_MS = 200;
 
 /** Gets `call` answered through one node only, as a client on that side of a partition would. */
@@ -15,7 +13,7 @@ export function enter(
   call: Call<Operation>,
   onAnswer: (answer: Answer) => void,
 ): void {
-  const errand = new Errand(clock, call, ANSWER_GRACE_MS, onAnswer);
+  const errand = new Errand(clock, call, ENTRY_GRACE_MS, onAnswer);
   const send = (): void => {
     if (!errand.spend()) return;
     errand.after(Infinity, send);

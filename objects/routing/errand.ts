@@ -1,16 +1,21 @@
 import { problem, type Answer } from '../../shared/answer.ts';
-import type { Operation } from '../../shared/operations.ts';
 import { ATTEMPT_WINDOW_MS, type Call } from '../lane/call.ts';
 import type { Cancel, Clock } from '../runtime/host.ts';
 
 /** The free plan allows an invocation 1,000 subrequests. */
 const SUBREQUEST_BUDGET = 900;
 
+/** For a call that a node takes on: longer than the node's own, so that its answer is given. */
+export const ENTRY_GRACE_MS = 700;
+
 /** A client's request, before any attempt at it. */
-export type Order = Pick<Call<Operation>, 'id' | 'operation' | 'isWrite' | 'key' | 'waitMs'>;
+export type Order<Operation> = Pick<
+  Call<Operation>,
+  'id' | 'operation' | 'isWrite' | 'key' | 'waitMs'
+>;
 
 /** The first attempt at `order`, which has just arrived. */
-export function firstCall(order: Order, nowMs: number): Call<Operation> {
+export function firstCall<Operation>(order: Order<Operation>, nowMs: number): Call<Operation> {
   const expiresAtMs = nowMs + order.waitMs + ATTEMPT_WINDOW_MS;
   return { ...order, elapsedMs: 0, expiresAtMs, isContested: false };
 }
@@ -19,7 +24,7 @@ export function firstCall(order: Order, nowMs: number): Call<Operation> {
  * The bounds on getting one call answered: its deadline, its subrequests and its one timer. It also
  * tracks the attempts that may have had an effect, which decides what to say on giving up.
  */
-export class Errand {
+export class Errand<Operation> {
   readonly #clock: Clock;
   readonly #call: Call<Operation>;
   readonly #onAnswer: (answer: Answer) => void;
@@ -105,7 +110,7 @@ export class Errand {
   }
 
   #giveUp(): void {
-    const cause = "No majority of the namespace's nodes answered in time.";
+    const cause = "Too few of the namespace's nodes answered in time.";
     const advice = 'The request may have taken effect: repeat it with the same key, or undo it.';
     this.finish(
       this.isInDoubt

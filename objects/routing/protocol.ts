@@ -1,15 +1,17 @@
 import type { Answer } from '../../shared/answer.ts';
-import type { Operation } from '../../shared/operations.ts';
+import type { ChannelOperation, Operation } from '../../shared/operations.ts';
 import type { Call, Result } from '../lane/call.ts';
 
 /** What the gateway asks of a node. A node that a client entered through asks the first three. */
 export type Request =
-  | { type: 'call'; call: Call<Operation> }
+  | { type: 'call'; call: Call; lane?: number }
   /** Check on the token holder, and take over if it is down and you are next. */
-  | { type: 'locate' }
+  | { type: 'locate'; lane?: number }
   | { type: 'status' }
   /** Act as the gateway for this call, from where you stand in the network. */
-  | { type: 'enter'; call: Call<Operation> }
+  | { type: 'enter'; call: Call<Operation>; isRoaming?: true }
+  /** Can you serve this, or would another node do better? */
+  | { type: 'fitness'; operation: ChannelOperation }
   | { type: 'census' };
 
 /** A request with what a node needs if the namespace is new to it. */
@@ -23,6 +25,7 @@ export interface Visit {
 
 export interface NodeStatus {
   suspects: number[];
+  socketCount: number;
   counters: Record<string, number>;
 }
 
@@ -36,6 +39,7 @@ export interface Census {
 export type ReplyBody =
   | Result
   | { type: 'located' }
+  | { type: 'fit' }
   | { type: 'status'; status: NodeStatus }
   | { type: 'entered'; answer: Answer }
   | { type: 'census'; census: Census };

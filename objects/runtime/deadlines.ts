@@ -31,6 +31,10 @@ export class Deadlines {
     this.#arm();
   }
 
+  setUnlessSooner(name: string, atMs: number, run: () => void): void {
+    if (atMs < (this.#table.get(name)?.atMs ?? Infinity)) this.set(name, atMs, run);
+  }
+
   clear(name: string): void {
     if (this.#table.delete(name)) this.#arm();
   }

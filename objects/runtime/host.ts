@@ -1,3 +1,6 @@
+import type { Answer } from '../../shared/answer.ts';
+import type { Faults } from '../../shared/operations.ts';
+
 /**
  * All that protocol code may ask of the outside world. The Durable Object implements it on
  * workerd, and the simulator on a virtual clock and network.
@@ -12,6 +15,9 @@ export interface Host extends Clock {
   /** Sets or clears the node's one alarm, which may come late or twice. */
   setAlarm(atMs: number | undefined): void;
   connect(node: number): Stub;
+  /** The sockets that outlived hibernation, with what each last saved. A reset closes them all. */
+  sockets(): { socket: Socket; state: string }[];
+  injectFaults(faults: Faults, onAnswer: (answer: Answer) => void): void;
   report(event: NodeEvent): void;
   /** What the host has counted since the node last started, for metrics. */
   counters(): Record<string, number>;
@@ -36,6 +42,13 @@ export interface Sql {
 /** A connection to a peer. A call may never end, and one that fails breaks the stub for good. */
 export interface Stub {
   call(envelope: Envelope, onEnd: (reply: PeerReply | undefined) => void): void;
+}
+
+/** A client's websocket. Using one that has closed does nothing. */
+export interface Socket {
+  send(text: string): void;
+  save(state: string): void;
+  close(code: number, reason: string): void;
 }
 
 export interface Envelope {

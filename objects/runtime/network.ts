@@ -37,3 +37,9 @@ export interface Reachability {
   byPreference(): number[];
   timeoutMs(peer: number): number;
 }
+
+/** For metrics: whether a call carries broadcast items, or a decision, down a tree. */
+export function isTreeCall({ body, method }: { method: string; body: unknown }): boolean {
+  if (!method.endsWith('heartbeat')) return method.endsWith('.tree');
+  return (body as { body: { entry?: string } }).body.entry !== undefined;
+}

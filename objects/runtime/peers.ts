@@ -47,6 +47,8 @@ export interface SizeKeeper {
 
 /** Calls to and from the other nodes of the namespace, with timeouts. */
 export class Peers implements Network {
+  /** Gets the chance to serve a method that nobody serves yet. */
+  beforeUnknownMethod: ((name: string) => void) | undefined;
   readonly #host: Host;
   readonly #stubs: Stubs;
   readonly #identity: SizeKeeper;
@@ -130,6 +132,7 @@ export class Peers implements Network {
   receive(envelope: Envelope, respond: (reply: PeerReply) => void): void {
     if (!isUnderstood(envelope.version)) return respond({ isUnderstood: false });
     if (envelope.size !== undefined) this.#identity.learnSize(envelope.size);
+    if (!this.#handlers.has(envelope.method)) this.beforeUnknownMethod?.(envelope.method);
     const handler = this.#handlers.get(envelope.method);
     if (handler === undefined) return respond({ isUnderstood: false });
 

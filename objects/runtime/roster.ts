@@ -1,5 +1,8 @@
 export function range(length: number): number[] {
-  return Array.from({ length }, (_, index) => index);
+  // Several times faster than Array.from, and this is on every hot path.
+  const indexes = [];
+  for (let index = 0; index < length; index++) indexes.push(index);
+  return indexes;
 }
 
 /** A namespace's fixed membership, as one of its nodes sees it. */

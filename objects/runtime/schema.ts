@@ -23,7 +23,8 @@ export const MIGRATIONS: readonly (readonly string[])[] = [
        ballot INTEGER NOT NULL,
        entry TEXT NOT NULL
      )`,
-    // `space` is lane * 2 + side. A lane's other side receives snapshots.
+    // `space` is lane * 2 + side. A lane's other side receives snapshots. Negative spaces
+    // are the node's own.
     `CREATE TABLE state (
        space INTEGER NOT NULL,
        key TEXT NOT NULL,

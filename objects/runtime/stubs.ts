@@ -32,7 +32,8 @@ export class Stubs {
   readonly #deadlines: Deadlines;
   readonly #connections = new Map<number, Connection>();
   readonly #openEventsByDepth = new Map<number, number>();
-  #newestDepth = 0;
+  /** A node may call its peers as it starts, before it knows how deep the event that woke it is. */
+  #newestDepth = MAX_DEPTH;
   #callsSinceEvent = 0;
   #deferred: OutgoingCall[] = [];
 

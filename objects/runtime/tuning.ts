@@ -1,5 +1,7 @@
-/** Sizes of stored and sent things, in characters. The simulator shrinks them to reach the edges. */
-export interface Tuning {
+import { readSettings, type Settings } from '../../shared/settings.ts';
+
+/** The settings, and sizes in characters. The simulator shrinks them to reach the edges. */
+export interface Tuning extends Omit<Settings, 'nodes'> {
   /** A batch takes no more work once its entry is this large. */
   batchSize: number;
   /** Decisions are spread ahead of the next heartbeat once this much is unspread. */
@@ -14,6 +16,7 @@ export interface Tuning {
 }
 
 export const TUNING: Tuning = {
+  ...readSettings({}),
   batchSize: 128 * 1024,
   spreadSize: 128 * 1024,
   pieceSize: 512 * 1024,

@@ -2,12 +2,12 @@ import type { Envelope, PeerReply } from '../runtime/host.ts';
 import type { TesseraNode } from './tessera-node.ts';
 import type { JsonText } from '../../shared/json.ts';
 import type { Reply } from '../routing/protocol.ts';
+import { readSettings, type Settings } from '../../shared/settings.ts';
 import type { Faults } from '../../shared/operations.ts';
 
-/** The Worker's bindings. docs/deploy.md describes those that users set. */
+/** The Worker's bindings, beside the variables of `SETTINGS`. docs/deploy.md describes them. */
 export interface Env {
   TESSERA_NODE: DurableObjectNamespace<TesseraNode>;
-  TESSERA_NODES?: string | number;
   TESSERA_SECRET?: string;
   /** Set by the local server when it listens on loopback alone. */
   TESSERA_LOCAL?: string;
@@ -24,17 +24,29 @@ export interface NodeApi {
   setFaults(faults: Faults, sizeIfNew: number): Promise<number>;
 }
 
+const settingsByEnv = new WeakMap<Env, Settings>();
+
+/** Throws an `ApiError` if a setting is bad. */
+export function settingsOf(env: Env): Settings {
+  const settings = settingsByEnv.get(env) ?? readSettings(env);
+  settingsByEnv.set(env, settings);
+  return settings;
+}
+
 export interface Address {
   namespace: string;
   node: number;
 }
 
+/** A socket is opened with `fetch`, because RPC cannot carry one. */
+export type NodeStub = NodeApi & Pick<Fetcher, 'fetch'>;
+
 /** The protocols retry for themselves, and go to another node sooner than the platform would. */
 const NO_RETRIES = { retry: { maxRetries: 0 } };
 
-export function stubOf(env: Env, { namespace, node }: Address): NodeApi {
+export function stubOf(env: Env, { namespace, node }: Address): NodeStub {
   const stub: unknown = env.TESSERA_NODE.getByName(`${namespace}/${node}`, NO_RETRIES);
-  return stub as NodeApi;
+  return stub as NodeStub;
 }
 
 export function addressOf({ name }: DurableObjectId): Address {

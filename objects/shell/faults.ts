@@ -58,7 +58,7 @@ export class FaultInjector {
     const { delayMs, duplicate } = this.#faults;
     const isLost = (): boolean => this.#isLost(peer);
     const sendCopy = (): void => {
-      if (!isLost()) send(isLost);
+      if (!this.isCrashed && !isLost()) send(isLost);
     };
     for (let copies = Math.random() < duplicate ? 2 : 1; copies > 0; copies--) {
       if (delayMs === 0) sendCopy();

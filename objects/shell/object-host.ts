@@ -1,7 +1,21 @@
-import type { Cancel, Host, NodeEvent, PeerReply, Sql, SqlValue, Stub } from '../runtime/host.ts';
+import { problem, type Answer } from '../../shared/answer.ts';
+import type { Faults } from '../../shared/operations.ts';
+import type {
+  Cancel,
+  Host,
+  NodeEvent,
+  PeerReply,
+  Socket,
+  Sql,
+  SqlValue,
+  Stub,
+} from '../runtime/host.ts';
+import { isTreeCall } from '../runtime/network.ts';
 import { stubOf, type Address, type Env } from './env.ts';
 import type { FaultInjector } from './faults.ts';
+import { injectFaults } from './inject-faults.ts';
 import { logEvent } from './log.ts';
+import type { SocketRack } from './socket-rack.ts';
 import { Timers } from './timers.ts';
 
 export interface ObjectHostParts {
@@ -9,6 +23,7 @@ export interface ObjectHostParts {
   env: Env;
   address: Address;
   faults: FaultInjector;
+  rack: SocketRack;
   /** The one way into protocol code. */
   enter: (input: () => void) => void;
 }
@@ -21,6 +36,7 @@ export class ObjectHost implements Host {
   readonly #counters = {
     alarms: 0,
     peer_calls: 0,
+    tree_calls: 0,
     rows_written: 0,
     flushes: 0,
     slots_applied: 0,
@@ -69,6 +85,7 @@ export class ObjectHost implements Host {
     return {
       call: (envelope, onEnd) => {
         this.#counters.peer_calls++;
+        if (isTreeCall(envelope)) this.#counters.tree_calls++;
         let hasEnded = false;
         faults.transmit(node, (isReplyLost) => {
           const end = (reply: PeerReply | undefined): void => {
@@ -83,6 +100,17 @@ export class ObjectHost implements Host {
         });
       },
     };
+  }
+
+  sockets(): { socket: Socket; state: string }[] {
+    return this.#parts.rack.restore();
+  }
+
+  injectFaults(faults: Faults, onAnswer: (answer: Answer) => void): void {
+    const { address, enter, env } = this.#parts;
+    void injectFaults(env, address.namespace, faults)
+      .catch(() => problem('internal_error', 'A node could not be told of the faults.'))
+      .then((answer) => enter(() => onAnswer(answer)));
   }
 
   report(event: NodeEvent): void {

@@ -4,15 +4,19 @@ import { nodesNamedIn, type Faults } from '../../shared/operations.ts';
 import { ClusterNode } from '../node/node.ts';
 import type { Reply, Visit } from '../routing/protocol.ts';
 import type { Envelope, PeerReply } from '../runtime/host.ts';
-import { addressOf, type Address, type Env, type NodeApi } from './env.ts';
+import { TUNING } from '../runtime/tuning.ts';
+import type { Admission } from '../sockets/sockets.ts';
+import { addressOf, settingsOf, type Address, type Env, type NodeApi } from './env.ts';
 import { FaultInjector } from './faults.ts';
 import { logEvent } from './log.ts';
 import { ObjectHost } from './object-host.ts';
+import { SocketRack } from './socket-rack.ts';
 
 /** One node of one namespace: a thin shell that feeds the platform's events to `ClusterNode`. */
 export class TesseraNode extends DurableObject<Env> implements NodeApi {
   readonly #address: Address;
   readonly #faults: FaultInjector;
+  readonly #rack: SocketRack;
   readonly #host: ObjectHost;
   readonly #node: ClusterNode;
 
@@ -24,9 +28,10 @@ export class TesseraNode extends DurableObject<Env> implements NodeApi {
     const enter = (input: () => void): void => this.#enter(input);
     this.#address = address;
     this.#faults = faults;
-    this.#host = new ObjectHost({ storage, env, address, faults, enter });
+    this.#rack = new SocketRack(ctx);
+    this.#host = new ObjectHost({ storage, env, address, faults, enter, rack: this.#rack });
     try {
-      this.#node = new ClusterNode(this.#host, address.node);
+      this.#node = new ClusterNode(this.#host, address.node, { ...TUNING, ...settingsOf(env) });
     } catch (error) {
       logEvent(address, { type: 'start-failed', error });
       throw error;
@@ -40,6 +45,37 @@ export class TesseraNode extends DurableObject<Env> implements NodeApi {
 
   receive(envelope: Envelope): Promise<PeerReply> {
     return this.#answer((respond) => this.#node.receive(envelope, respond));
+  }
+
+  /** Opens a socket. Only the gateway calls this, once it has checked the token. */
+  override fetch({ url }: Request): Promise<Response> {
+    const admission = JSON.parse(new URL(url).searchParams.get('admission') ?? '') as Admission;
+    return this.#answer((respond) => {
+      const { 0: webSocket, 1: server } = new WebSocketPair();
+      this.#node.onSocketOpened(this.#rack.accept(server), admission);
+      respond(new Response(null, { status: 101, webSocket }));
+    });
+  }
+
+  override webSocketMessage(webSocket: WebSocket, message: string | ArrayBuffer): void {
+    const socket = this.#rack.find(webSocket);
+    if (socket === undefined || this.#faults.refusesCalls)
+      return webSocket.close(1011, 'Reconnect.');
+    this.#enter(() =>
+      this.#node.onSocketFrame(socket, typeof message === 'string' ? message : undefined),
+    );
+  }
+
+  override webSocketClose(webSocket: WebSocket): void {
+    const socket = this.#rack.find(webSocket);
+    this.#enter(() => {
+      this.#rack.forget(webSocket);
+      if (socket !== undefined) this.#node.onSocketClosed(socket);
+    });
+  }
+
+  override webSocketError(webSocket: WebSocket): void {
+    this.webSocketClose(webSocket);
   }
 
   override alarm(): void {

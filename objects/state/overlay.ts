@@ -12,8 +12,12 @@ export interface Reader {
   scan(range: KeyRange): Iterable<Row>;
 }
 
+export interface Writer extends Reader {
+  set(key: string, value: string | undefined): void;
+}
+
 /** Changes held in memory on top of a reader that they leave untouched. */
-export class Overlay implements Reader {
+export class Overlay implements Writer {
   readonly #base: Reader;
   readonly #changes = new Map<string, string | undefined>();
   /** Keys are put in order only when somebody scans, which a replica seldom does. */

@@ -1,5 +1,5 @@
 import { keyOf, startingWith, type KeyPart, type KeyRange } from './keys.ts';
-import type { Overlay, Reader } from './overlay.ts';
+import type { Reader, Writer } from './overlay.ts';
 
 /** Typed JSON records under one prefix of a lane's state. `Key` lists a key's parts. */
 export class Table<Key extends KeyPart[], Value> {
@@ -23,11 +23,11 @@ export class Table<Key extends KeyPart[], Value> {
     return text === undefined ? undefined : (JSON.parse(text) as Value);
   }
 
-  put(state: Overlay, key: Key, value: Value): void {
+  put(state: Writer, key: Key, value: Value): void {
     state.set(this.key(key), JSON.stringify(value));
   }
 
-  delete(state: Overlay, key: Key): void {
+  delete(state: Writer, key: Key): void {
     state.set(this.key(key), undefined);
   }
 

@@ -13,6 +13,7 @@ export interface Principal {
   namespace: string;
   prefix: string;
   access: Access;
+  expiresAtMs?: number;
 }
 
 export const ADMIN: Principal = {
@@ -21,6 +22,13 @@ export const ADMIN: Principal = {
   prefix: '',
   access: 'admin',
 };
+
+/** A principal at one namespace of one server. */
+export interface Caller {
+  principal: Principal;
+  namespace: string;
+  hasFaults: boolean;
+}
 
 export interface Need {
   access: Access;

@@ -5,7 +5,9 @@ import type { Need } from './access.ts';
 /** What a valid request asks for. */
 export type Intent =
   | { type: 'read'; operation: Operation; waitMs?: number }
-  | { type: 'write'; operation: Operation; waitMs?: number }
+  /** Idempotency keys in one `keyScope` are unrelated to those in another. */
+  | { type: 'write'; operation: Operation; waitMs?: number; keyScope?: string }
+  | { type: 'socket' }
   | { type: 'cluster' }
   | { type: 'metrics' }
   | { type: 'faults'; faults: Faults };
@@ -16,7 +18,7 @@ export interface Input<Query, Body> {
   query: Query;
   body: Body;
   /** The id under which one of the caller's idempotency keys is stored. */
-  keyIdOf(key: string): Promise<string>;
+  keyIdOf(key: string): string;
 }
 
 export interface Plan {
@@ -34,9 +36,7 @@ export interface Endpoint<Query extends Shape = Shape, Body extends Shape = Shap
   query: z.ZodObject<Query>;
   body: z.ZodObject<Body>;
   /** Throws an `ApiError` for input whose fields are fine one by one but not together. */
-  plan(
-    input: Input<z.output<z.ZodObject<Query>>, z.output<z.ZodObject<Body>>>,
-  ): Plan | Promise<Plan>;
+  plan(input: Input<z.output<z.ZodObject<Query>>, z.output<z.ZodObject<Body>>>): Plan;
 }
 
 export const NO_FIELDS = z.object({});

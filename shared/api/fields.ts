@@ -1,7 +1,7 @@
 // The schemas of single fields. Each error message completes a sentence that starts with the field.
 import * as z from 'zod';
 import { decodeCursor } from '../cursor.ts';
-import { nestingOf } from '../json.ts';
+import { nestingOf, numberSource, type JsonText } from '../json.ts';
 import { LIMITS } from '../limits.ts';
 import { utf8Length } from '../text.ts';
 
@@ -10,7 +10,8 @@ const NUMERIC = /^\s*[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?\s*$/i;
 /** Marks an issue as one of size, which is 413 and not 400. */
 export const TOO_LARGE = { isTooLarge: true };
 
-function fromNumericString(input: unknown): unknown {
+function fromNumericString(given: unknown): unknown {
+  const input = numberSource(given) ?? given;
   return typeof input === 'string' && input.length <= 64 && NUMERIC.test(input)
     ? Number(input)
     : input;
@@ -75,15 +76,20 @@ export const pageCursor = z
   .transform(decodeCursor)
   .pipe(z.string({ error: 'must be the cursor of an earlier page' }));
 
+const userJsonSchemas = new WeakSet<object>();
+
 /** A user's own JSON. It is taken from the body as text, so that no digit of a number is lost. */
-export const userJson = z
-  .string()
-  .refine((json) => utf8Length(json) <= LIMITS.valueBytes, {
-    error: `is over the limit of ${LIMITS.valueBytes} bytes`,
-    params: TOO_LARGE,
-  })
-  .refine((json) => nestingOf(json) <= LIMITS.nesting, {
-    error: `nests deeper than the limit of ${LIMITS.nesting}`,
-    params: TOO_LARGE,
-  })
-  .optional();
+export function userJson(maxBytes: number): z.ZodOptional<z.ZodType<JsonText>> {
+  const schema = text(maxBytes)
+    .refine((json) => nestingOf(json) <= LIMITS.nesting, {
+      error: `nests deeper than the limit of ${LIMITS.nesting}`,
+      params: TOO_LARGE,
+    })
+    .optional();
+  userJsonSchemas.add(schema);
+  return schema;
+}
+
+export function isUserJson(schema: object): boolean {
+  return userJsonSchemas.has(schema);
+}

@@ -2,15 +2,15 @@
 import { closest, distance } from 'fastest-levenshtein';
 import type * as z from 'zod';
 import { ApiError, invalid } from '../answer.ts';
-import { nestingOf, parseExactly, type JsonText } from '../json.ts';
+import { nestingOf, numberSource, parseExactly, type JsonText } from '../json.ts';
 import { LIMITS } from '../limits.ts';
 import { quote } from '../text.ts';
 import type { Endpoint } from './endpoint.ts';
-import { TOO_LARGE, userJson } from './fields.ts';
+import { isUserJson, TOO_LARGE } from './fields.ts';
 import { percentDecode } from './names.ts';
 
 /** Room for the objects and lists that a body puts around a value. */
-const ENVELOPE_NESTING = 4;
+export const ENVELOPE_NESTING = 4;
 
 type Fields = Record<string, unknown>;
 
@@ -30,15 +30,25 @@ export function readQuery(endpoint: Endpoint, query: string): Fields {
 }
 
 export function readBody(endpoint: Endpoint, body: JsonText): Fields {
-  const { shape } = endpoint.body;
+  return readFields(endpoint.body, parseObject(body), (name) =>
+    unknownField(endpoint, 'body', name),
+  );
+}
+
+/** Checks an object that came from `parseExactly`. */
+export function readFields<Schema extends z.ZodObject>(
+  schema: Schema,
+  object: object,
+  unknown = (name: string): ApiError =>
+    invalid(`Unknown field ${quote(name)}. ${suggest(name, Object.keys(schema.shape))}`),
+): z.output<Schema> {
   const fields: Fields = {};
-  for (const [name, value] of Object.entries(parseObject(body))) {
-    if (!Object.hasOwn(shape, name)) throw unknownField(endpoint, 'body', name);
-    if (shape[name] === userJson)
-      fields[name] = JSON.stringify((parseExactly(body) as Fields)[name]);
+  for (const [name, value] of Object.entries(object)) {
+    if (!Object.hasOwn(schema.shape, name)) throw unknown(name);
+    if (isUserJson(schema.shape[name] as object)) fields[name] = JSON.stringify(value);
     else if (value !== null) fields[name] = value;
   }
-  return check(endpoint.body, fields);
+  return check(schema, fields) as z.output<Schema>;
 }
 
 /** `subject` names the value in an error, if the path within it does not. */
@@ -51,6 +61,11 @@ export function check<Output>(schema: z.ZodType<Output>, input: unknown, subject
   throw new ApiError(isTooLarge ? 'too_large' : 'invalid_request', detail);
 }
 
+export function isObject(value: unknown): value is Record<string, unknown> {
+  const isNumber = numberSource(value) !== undefined;
+  return typeof value === 'object' && value !== null && !Array.isArray(value) && !isNumber;
+}
+
 function parseObject(body: JsonText): object {
   if (body.trim() === '') return {};
   if (nestingOf(body) > LIMITS.nesting + ENVELOPE_NESTING) {
@@ -58,11 +73,11 @@ function parseObject(body: JsonText): object {
   }
   let parsed: unknown;
   try {
-    parsed = JSON.parse(body);
+    parsed = parseExactly(body);
   } catch (error) {
     throw invalid(`The body is not JSON. ${(error as SyntaxError).message.slice(0, 200)}`);
   }
-  if (typeof parsed === 'object' && parsed !== null && !Array.isArray(parsed)) return parsed;
+  if (isObject(parsed)) return parsed;
   throw invalid('The body must be a JSON object.');
 }
 

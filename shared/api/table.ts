@@ -2,12 +2,19 @@ import { ApiError } from '../answer.ts';
 import { quote } from '../text.ts';
 import type { Endpoint } from './endpoint.ts';
 import { percentDecode } from './names.ts';
+import { channelEndpoints } from './resources/channels.ts';
 import { clusterEndpoints, faultEndpoint } from './resources/cluster.ts';
 import { leaseEndpoints } from './resources/leases.ts';
 import { lockEndpoints } from './resources/locks.ts';
 
 /** Every call under a namespace. */
-export const ENDPOINTS = [...leaseEndpoints, ...lockEndpoints, ...clusterEndpoints, faultEndpoint];
+export const ENDPOINTS = [
+  ...leaseEndpoints,
+  ...lockEndpoints,
+  ...channelEndpoints,
+  ...clusterEndpoints,
+  faultEndpoint,
+];
 
 /** By path, with a parameter's name left out. */
 const byPath = Map.groupBy(ENDPOINTS, ({ path }) => path.replace(/\{\w+\}$/, '{}'));

@@ -1,5 +1,8 @@
 import { ClusterNode } from '../../objects/node/node.ts';
-import type { Cancel, Host, NodeEvent, Sql, Stub } from '../../objects/runtime/host.ts';
+import type { Cancel, Host, NodeEvent, Socket, Sql, Stub } from '../../objects/runtime/host.ts';
+import { isTreeCall } from '../../objects/runtime/network.ts';
+import { success, type Answer } from '../../shared/answer.ts';
+import type { Faults } from '../../shared/operations.ts';
 import { Invocations } from './invocations.ts';
 import type { SimulatedObject } from './object.ts';
 
@@ -13,6 +16,7 @@ export class Instance implements Host {
   timerCount = 0;
   readonly #object: SimulatedObject;
   #snapshotCount = 0;
+  #treeCallCount = 0;
 
   constructor(object: SimulatedObject) {
     this.#object = object;
@@ -61,6 +65,7 @@ export class Instance implements Host {
         channel ??= { depth: this.invocations.depthOfNewStub(), resetCount: target.resetCount };
         const { depth, resetCount } = channel;
         this.invocations.countSubrequest();
+        if (isTreeCall(envelope)) this.#treeCallCount++;
         const sent = structuredClone(envelope);
         this.#object.whenDurable(() => {
           world.trace(`node ${id} calls ${peer}:`, sent.method);
@@ -82,6 +87,20 @@ export class Instance implements Host {
     };
   }
 
+  sockets(): { socket: Socket; state: string }[] {
+    return [...this.#object.sockets].flatMap(({ serverEnd: socket, state }) =>
+      state === undefined ? [] : [{ socket, state }],
+    );
+  }
+
+  injectFaults(faults: Faults, onAnswer: (answer: Answer) => void): void {
+    const { world } = this.#object;
+    world.timeline.after(1, () => {
+      world.injectFaults(faults);
+      this.#resume(() => onAnswer(success(faults)));
+    });
+  }
+
   report(event: NodeEvent): void {
     const { id, world } = this.#object;
     if (event.type === 'snapshot-installed') this.#snapshotCount++;
@@ -94,6 +113,7 @@ export class Instance implements Host {
       alarms: alarmCount,
       rows_written: disk.writeCount,
       snapshots_installed: this.#snapshotCount,
+      tree_calls: this.#treeCallCount,
     };
   }
 

@@ -1,7 +1,12 @@
 import type { Claim, Lease, Lock, Totals } from '../../objects/locks/records.ts';
 import { decodeEntry, type Entry } from '../../objects/state/entry.ts';
+import { CLOCK_SKEW_MS } from '../../shared/limits.ts';
+import type { Script } from './crowd.ts';
 import type { Timeline } from './timeline.ts';
 import { insist } from './violation.ts';
+
+/** A lease that somebody waits for ends within this of its time, skewed clocks allowed for. */
+const MAX_LATENESS_MS = 500 + CLOCK_SKEW_MS;
 
 /** A claim's life in true time, as the chosen log tells it. */
 export interface ClaimStory extends Claim {
@@ -35,6 +40,20 @@ export class LockAudit {
     return [...this.#claims.values()];
   }
 
+  checkPunctuality(): void {
+    if (!this.#hasWaiters()) return;
+    const dueMs = this.#timeline.read(-MAX_LATENESS_MS);
+    const late = this.leases.find(({ deadline }) => (deadline?.atMs ?? dueMs) < dueMs);
+    insist(late === undefined, 'A lease outlived its time while somebody waited.', late);
+  }
+
+  *outlastWaiters(maxTtlMs: number): Script {
+    for (let tries = 10; this.#hasWaiters(); tries--) {
+      insist(tries > 0, 'Waiters were left in the queue.', this.claims);
+      yield maxTtlMs;
+    }
+  }
+
   apply(entry: Entry): void {
     const granted: Claim[] = [];
     for (const [key, text] of decodeEntry(entry)) {
@@ -54,6 +73,10 @@ export class LockAudit {
     for (const claim of byFence) this.#checkGrant(claim);
     this.#checkLocks();
     this.#checkTotals();
+  }
+
+  #hasWaiters(): boolean {
+    return this.claims.some(({ fence }) => fence === undefined);
   }
 
   #setClaim(key: string, claim: Claim | undefined, granted: Claim[]): void {

@@ -1,35 +1,41 @@
 import { availableParallelism } from 'node:os';
 import { isMainThread, parentPort, Worker, workerData } from 'node:worker_threads';
-import { Command } from 'commander';
-import { simulate, type Tallies } from './run.ts';
+import { Command, Option } from 'commander';
+import { range } from '../../objects/runtime/roster.ts';
+import type { Tallies } from './crowd.ts';
+import { SEEDS_IN_CI, simulate, WORKLOADS, type WorkloadName } from './run.ts';
+
+const WORKLOAD_NAMES = Object.keys(WORKLOADS) as WorkloadName[];
 
 interface Options {
+  workload?: WorkloadName;
   seed?: number;
   from: number;
   count: number;
   trace: boolean;
 }
 
-interface Result {
+interface Run {
+  workload: WorkloadName;
   seed: number;
+}
+
+interface Result extends Run {
   tallies?: Tallies;
   failure?: string;
 }
 
-function attempt(seed: number, trace?: (line: string) => void): Result {
+function attempt(run: Run, trace?: (line: string) => void): Result {
   try {
-    return { seed, tallies: simulate(seed, trace) };
+    return { ...run, tallies: simulate(run.workload, run.seed, trace) };
   } catch (error) {
-    return { seed, failure: (error as Error).stack };
+    return { ...run, failure: (error as Error).stack };
   }
 }
 
-async function attemptInParallel(
-  seeds: number[],
-  onResult: (result: Result) => void,
-): Promise<void> {
-  const shares = Map.groupBy(seeds, (seed) => seed % availableParallelism());
-  const runShare = (share: number[]): Promise<unknown> =>
+async function attemptInParallel(runs: Run[], onResult: (result: Result) => void): Promise<void> {
+  const shares = Map.groupBy(runs, ({ seed }) => seed % availableParallelism());
+  const runShare = (share: Run[]): Promise<unknown> =>
     new Promise((resolve, reject) => {
       const worker = new Worker(import.meta.filename, { workerData: share });
       worker.on('message', onResult).on('error', reject).on('exit', resolve);
@@ -37,38 +43,39 @@ async function attemptInParallel(
   await Promise.all([...shares.values()].map(runShare));
 }
 
-async function main({ count, from, seed, trace }: Options): Promise<void> {
+async function main(options: Options): Promise<void> {
   const totals: Tallies = {};
   const outcomes = { passed: 0, failed: 0 };
-  const onResult = (result: Result): void => {
-    outcomes[result.failure === undefined ? 'passed' : 'failed']++;
-    for (const [name, tally] of Object.entries(result.tallies ?? {})) {
-      totals[name] = (totals[name] ?? 0) + tally;
-    }
-    if (result.failure === undefined) return;
-    console.error(`Seed ${result.seed} failed. ${result.failure}`);
-    console.error(`Replay it with: npm run simulate -- --seed ${result.seed} --trace\n`);
+  const onResult = ({ failure, seed, tallies = {}, workload }: Result): void => {
+    outcomes[failure === undefined ? 'passed' : 'failed']++;
+    for (const [name, tally] of Object.entries(tallies)) totals[name] = (totals[name] ?? 0) + tally;
+    if (failure === undefined) return;
+    console.error(`Seed ${seed} of ${workload} failed. ${failure}`);
+    console.error(`Replay: npm run simulate -- --workload ${workload} --seed ${seed} --trace\n`);
   };
 
-  const seeds = Array.from({ length: count }, (_, index) => from + index);
-  if (seed === undefined) await attemptInParallel(seeds, onResult);
-  else onResult(attempt(seed, trace ? console.log : undefined));
+  const { count, from, seed: onlySeed, trace } = options;
+  const seeds = onlySeed === undefined ? range(count).map((index) => from + index) : [onlySeed];
+  const workloads = options.workload === undefined ? WORKLOAD_NAMES : [options.workload];
+  const runs = seeds.flatMap((seed) => workloads.map((workload) => ({ workload, seed })));
+  if (onlySeed === undefined) await attemptInParallel(runs, onResult);
+  else for (const run of runs) onResult(attempt(run, trace ? console.log : undefined));
 
-  console.table(
-    Object.fromEntries(Object.entries(totals).toSorted(([a], [b]) => a.localeCompare(b))),
-  );
-  console.log(`seeds: ${outcomes.passed} passed, ${outcomes.failed} failed`);
+  const rows = Object.entries(totals).toSorted(([a], [b]) => a.localeCompare(b));
+  console.table(Object.fromEntries(rows));
+  console.log(`runs: ${outcomes.passed} passed, ${outcomes.failed} failed`);
   if (outcomes.failed > 0 || outcomes.passed === 0) process.exitCode = 1;
 }
 
 if (isMainThread) {
   await new Command('simulate')
+    .addOption(new Option('--workload <name>', 'run this one alone').choices(WORKLOAD_NAMES))
     .option('--seed <seed>', 'run this one seed', Number)
     .option('--trace', 'with --seed, print all that happens', false)
     .option('--from <seed>', 'the first of a range of seeds', Number, 1)
-    .option('--count <count>', 'how many seeds to run', Number, 400)
+    .option('--count <count>', 'how many seeds to run', Number, SEEDS_IN_CI)
     .action(main)
     .parseAsync();
 } else {
-  for (const seed of workerData as number[]) parentPort?.postMessage(attempt(seed));
+  for (const run of workerData as Run[]) parentPort?.postMessage(attempt(run));
 }

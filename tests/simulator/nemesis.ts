@@ -77,7 +77,7 @@ export class Nemesis {
     if (this.#options.breaksClocks) world.object(0).clockOffsetMs = world.clockOffsetMs();
   }
 
-  /** As often as not, the token holder. */
+  /** As often as not, a token holder. */
   #victim(): SimulatedObject {
     const { size } = this.#options;
     const isHolder = this.#random.chance(0.5);
@@ -85,7 +85,9 @@ export class Nemesis {
   }
 
   #holder(): number {
-    return holderOf(this.#world.referee.highestCount, this.#options.size);
+    const lanes = [...this.#world.referee.lanes.values()].filter(({ chosen }) => chosen.length > 0);
+    const count = lanes.length === 0 ? 0 : this.#random.pick(lanes).highestCount;
+    return holderOf(count, this.#options.size);
   }
 
   #forAWhile(undo: () => void): void {

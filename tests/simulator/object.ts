@@ -1,8 +1,10 @@
+import type { ClusterNode } from '../../objects/node/node.ts';
 import type { Reply, Visit } from '../../objects/routing/protocol.ts';
 import type { Cancel, Envelope, PeerReply } from '../../objects/runtime/host.ts';
 import { Disk } from './disk.ts';
 import { Instance } from './instance.ts';
 import type { Respond } from './network.ts';
+import type { SimulatedSocket } from './socket.ts';
 import type { World } from './world.ts';
 
 const HIBERNATION_MS = 10_000;
@@ -14,6 +16,7 @@ export class SimulatedObject {
   readonly id: number;
   readonly world: World;
   readonly disk = new Disk(() => this.#flushSoon());
+  readonly sockets = new Set<SimulatedSocket>();
   instance: Instance | undefined;
   clockOffsetMs: number;
   resetCount = 0;
@@ -56,6 +59,14 @@ export class SimulatedObject {
     this.#invoke(depth, inspect, ({ node }, reply) => node.receive(envelope, reply));
   }
 
+  /** Hands the node an event of a socket. */
+  deliver(handle: (node: ClusterNode) => void): void {
+    const { invocations, node } = this.wake();
+    const end = invocations.begin(1);
+    handle(node);
+    end();
+  }
+
   /** Runs `input` now, or once a stall has ended. */
   admit(input: () => void): void {
     if (this.#health === 'stalled') this.#heldInputs.push(input);
@@ -86,6 +97,7 @@ export class SimulatedObject {
     if (this.world.random.chance(0.7)) this.disk.loseUnflushed();
     this.#flush();
     for (const fail of instance?.unanswered ?? []) fail();
+    for (const socket of this.sockets) socket.drop();
   }
 
   /** The running instance, which is started if there is none. */

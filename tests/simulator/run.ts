@@ -2,14 +2,15 @@ import { Log } from '../../objects/paxos/log.ts';
 import { range } from '../../objects/runtime/roster.ts';
 import { storedFormat } from '../../objects/runtime/schema.ts';
 import { TUNING, type Tuning } from '../../objects/runtime/tuning.ts';
-import { decodeEntry } from '../../objects/state/entry.ts';
+import { decodeEntry, type Entry } from '../../objects/state/entry.ts';
 import { ALL_KEYS } from '../../objects/state/keys.ts';
 import { CLOCK_SKEW_MS } from '../../shared/limits.ts';
-import { History } from './history.ts';
+import { ChannelClients } from './channel-clients.ts';
+import { Crowd, type Tallies, type Workload } from './crowd.ts';
+import { LockClients } from './lock-clients.ts';
 import { Nemesis } from './nemesis.ts';
 import { Random } from './random.ts';
 import { insist } from './violation.ts';
-import { MAX_TTL_MS, Workload } from './workload.ts';
 import { World } from './world.ts';
 
 /** Time for the cluster to notice that the faults have ended. */
@@ -18,14 +19,17 @@ const CALM_MS = 4000;
 const MAX_WIND_DOWN_MS = 120_000;
 const IDLE_MS = 30_000;
 
-/** A lease that somebody waits for ends within this of its time, skewed clocks allowed for. */
-const MAX_LATENESS_MS = 500 + CLOCK_SKEW_MS;
+export const SEEDS_IN_CI = 300;
 
-/** How often things happened, to show that runs reach what they are meant to. */
-export type Tallies = Record<string, number>;
+export const WORKLOADS = { locks: LockClients, channels: ChannelClients };
+export type WorkloadName = keyof typeof WORKLOADS;
 
 /** One whole run: a phase of faults, a calm one that must make progress, and then idleness. */
-export function simulate(seed: number, trace?: (line: string) => void): Tallies {
+export function simulate(
+  name: WorkloadName,
+  seed: number,
+  trace?: (line: string) => void,
+): Tallies {
   const random = new Random(-1 - seed);
   const size = random.pick([1, 2, 3, 3, 3, 3, 4, 5, 5, 5, 5, 6, 7, random.integer(8, 17)]);
   const latencyMs = random.pick([0.3, 1, 5, 20]);
@@ -33,33 +37,36 @@ export function simulate(seed: number, trace?: (line: string) => void): Tallies 
   const breaksClocks = size >= 3 && random.chance(0.1);
   const tuning = random.chance(0.2) ? TUNING : smallTuning(random);
   const world = new World({ seed, size, latencyMs, skewMs, tuning, trace });
+  const { referee, timeline } = world;
   world.trace({ seed, size, latencyMs, skewMs, breaksClocks, tuning });
 
   try {
-    const history = new History(world.referee.audit);
-    const workload = new Workload(world, history, [world.newGateway(), world.newGateway()]);
+    const crowd = new Crowd(world, !breaksClocks);
+    crowd.entryNodes = range(size);
+    const workload: Workload = new WORKLOADS[name](crowd);
     const nemesis = new Nemesis(world, { size, latencyMs, breaksClocks });
-    const maxPauseMs = random.pick([20, 300, 2000]);
-    workload.entryNodes = range(size);
-    for (let count = random.integer(2, 8); count > 0; count--) workload.startClient(maxPauseMs);
-    for (const node of range(Math.min(size, random.pick([0, 5])))) workload.startReader(node);
     nemesis.start();
-    world.timeline.runFor(random.integer(3000, 15_000));
+    timeline.runFor(random.integer(3000, 15_000));
 
-    // A namespace exists for good once anything has been chosen in it.
-    const exists = world.referee.chosen.length > 0;
+    // A namespace exists for good once a majority has stored its size.
+    const exists = referee.members.size > size / 2;
     const down = exists ? random.some(range(size), random.integer(0, (size - 1) >> 1)) : [];
     nemesis.stop(down);
-    workload.entryNodes = range(size).filter((id) => !down.includes(id));
-    if (exists) workload.gateways.push(world.newGateway(random.integer(1, 7)));
-    runCalmPhase(world, history, workload, !breaksClocks);
+    crowd.entryNodes = range(size).filter((id) => !down.includes(id));
+    const isWellKnown = referee.members.size === size || referee.lane(0).chosen.length > 0;
+    if (isWellKnown) crowd.gateways.push(world.newGateway(random.integer(1, 7)));
+    timeline.runFor(SETTLE_MS);
+    const calmAtMs = timeline.nowMs;
+    timeline.after(CALM_MS, () => (crowd.isStopping = true));
+    windDown(crowd, () => workload.checkCalm?.());
 
     nemesis.stop([]);
-    runIdlePhase(world);
+    workload.onHealed?.();
+    windDown(crowd);
+    checkIdleness(world);
     checkReplicas(world);
-    history.checkEffects();
-    if (!breaksClocks) history.checkValidity();
-    return talliesOf(world, history);
+    workload.checkAtEnd(calmAtMs);
+    return { ...crowd.tallies, ...Object.fromEntries(referee.eventCounts) };
   } finally {
     world.close();
   }
@@ -68,45 +75,32 @@ export function simulate(seed: number, trace?: (line: string) => void): Tallies 
 /** Small enough that short runs have full batches, checkpoints and snapshots in many pieces. */
 function smallTuning(random: Random): Tuning {
   return {
+    ...TUNING,
     batchSize: random.duration(300, 20_000),
     spreadSize: random.duration(1000, 100_000),
     pieceSize: random.duration(4000, 100_000),
     checkpointSize: random.duration(2000, 100_000),
     checkpointSlots: random.duration(2, 50),
     keptCheckpoints: random.integer(1, 4),
+    historyMessages: random.chance(0.4) ? random.duration(2, 30) : TUNING.historyMessages,
+    packetBytes: random.duration(100, 10_000),
+    packetDelayMs: random.pick([0, 0, 20]),
   };
 }
 
-function runCalmPhase(world: World, history: History, workload: Workload, isTimed: boolean): void {
-  const { referee, timeline } = world;
-  timeline.runFor(SETTLE_MS);
-  const calmAtMs = timeline.nowMs;
-  while (workload.busyCount > 0) {
+function windDown(crowd: Crowd, check?: () => void): void {
+  const { timeline } = crowd.world;
+  const endMs = timeline.nowMs + MAX_WIND_DOWN_MS;
+  while (crowd.busyCount > 0) {
+    insist(timeline.nowMs < endMs, 'Clients never finished.');
     timeline.runFor(200);
-    workload.isStopping = timeline.nowMs - calmAtMs > CALM_MS;
-    insist(timeline.nowMs - calmAtMs < MAX_WIND_DOWN_MS, 'Clients never finished.');
-    if (isTimed && referee.audit.claims.some(({ fence }) => fence === undefined)) {
-      const dueMs = timeline.read(-MAX_LATENESS_MS);
-      const late = referee.audit.leases.find(({ deadline }) => (deadline?.atMs ?? dueMs) < dueMs);
-      insist(late === undefined, 'A lease outlived its time while somebody waited.', late);
-    }
-  }
-  for (const exchange of history.exchanges) {
-    // A short repeat of a long wait is told that the outcome is still open.
-    const isServed = exchange.status < 500 || exchange.answeredAtMs - exchange.sentAtMs < 4000;
-    insist(exchange.sentAtMs < calmAtMs || isServed, 'A majority did not serve.', exchange);
+    check?.();
   }
 }
 
-function runIdlePhase(world: World): void {
-  const { referee, timeline } = world;
-  const hasWaiters = (): boolean => referee.audit.claims.some(({ fence }) => fence === undefined);
-  for (let tries = 10; hasWaiters(); tries--) {
-    insist(tries > 0, 'Waiters were left in the queue.', referee.audit.claims);
-    timeline.runFor(MAX_TTL_MS);
-  }
+function checkIdleness(world: World): void {
   // Nodes that were stalled act on what they were sent, and that may write.
-  timeline.runFor(SETTLE_MS + IDLE_MS);
+  world.timeline.runFor(SETTLE_MS + IDLE_MS);
   const busy = world.objects.filter(({ isIdle }) => !isIdle).map(({ id }) => id);
   insist(busy.length === 0, 'Nodes are busy in an idle namespace.', busy);
 }
@@ -114,27 +108,22 @@ function runIdlePhase(world: World): void {
 /** What each node would start from is exactly the state after some chosen slot. */
 function checkReplicas({ objects, referee, tuning }: World): void {
   for (const { disk, id } of objects.filter((object) => storedFormat(object.disk) > 0)) {
-    const log = new Log({ sql: disk, report: () => {} }, 0, tuning);
-    const expected = new Map<string, string>();
-    for (const [key, value] of referee.chosen.slice(0, log.applied).flatMap(decodeEntry)) {
-      if (value === undefined) expected.delete(key);
-      else expected.set(key, value);
+    for (const { lane } of disk.all<{ lane: number }>('SELECT lane FROM lanes')) {
+      const log = new Log({ sql: disk, report: () => {} }, lane, tuning);
+      const expected = stateAfter(referee.lane(lane).chosen.slice(0, log.applied));
+      const rows = [...log.scan(ALL_KEYS)];
+      const wrong = rows.find(([key, value]) => expected.get(key) !== value);
+      const isSame = wrong === undefined && rows.length === expected.size;
+      insist(isSame, "A node's stored state differs from the log's.", { id, lane, wrong });
     }
-    const rows = [...log.scan(ALL_KEYS)];
-    const wrong = rows.find(([key, value]) => expected.get(key) !== value);
-    const isSame = wrong === undefined && rows.length === expected.size;
-    insist(isSame, "A node's stored state differs from the log's.", { id, wrong });
   }
 }
 
-function talliesOf({ referee }: World, { exchanges }: History): Tallies {
-  const tallies: Tallies = {
-    slots: referee.chosen.length,
-    ...Object.fromEntries(referee.eventCounts),
-  };
-  for (const { body, status } of exchanges) {
-    const name = `answered ${body.code ?? status}`;
-    tallies[name] = (tallies[name] ?? 0) + 1;
+function stateAfter(entries: Entry[]): Map<string, string> {
+  const state = new Map<string, string>();
+  for (const [key, value] of entries.flatMap(decodeEntry)) {
+    if (value === undefined) state.delete(key);
+    else state.set(key, value);
   }
-  return tallies;
+  return state;
 }

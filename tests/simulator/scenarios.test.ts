@@ -25,7 +25,7 @@ function watchPaxos() {
 test('a seed replays exactly', () => {
   const traceOf = (seed) => {
     const lines = [];
-    simulate(seed, (line) => lines.push(line));
+    simulate('locks', seed, (line) => lines.push(line));
     return lines.join('\n');
   };
   expect(traceOf(7) === traceOf(7)).toBe(true);
@@ -146,7 +146,7 @@ test('a hundred calls at once share a few slots', async () => {
   const { api, world } = simulated({ latencyMs: 10 });
   await api.hold('warm');
   await Promise.all(range(100).map((index) => api.hold(`lock${index}`)));
-  expect(world.referee.chosen.length).toBeLessThan(6);
+  expect(world.referee.lane(0).chosen.length).toBeLessThan(6);
 });
 
 test('many leases end without waiting for the next call', async () => {

@@ -1,19 +1,12 @@
-import { takeCensus } from '../../objects/routing/census.ts';
-import { Directory } from '../../objects/routing/directory.ts';
-import { dispatch, type Route } from '../../objects/routing/dispatch.ts';
-import { enter } from '../../objects/routing/enter.ts';
-import { firstCall, type Order } from '../../objects/routing/errand.ts';
-import type { Census, Reply, Transport, Visit } from '../../objects/routing/protocol.ts';
-import { WIRE_VERSION } from '../../objects/runtime/peers.ts';
+import { range } from '../../objects/runtime/roster.ts';
 import { TUNING, type Tuning } from '../../objects/runtime/tuning.ts';
-import type { Answer } from '../../shared/answer.ts';
-import { MAX_SUBREQUESTS } from './invocations.ts';
-import { GATEWAY, Network } from './network.ts';
+import type { Faults } from '../../shared/operations.ts';
+import { Gateway } from './gateway.ts';
+import { calmWeather, GATEWAY, Network } from './network.ts';
 import { SimulatedObject } from './object.ts';
 import { Random } from './random.ts';
 import { Referee } from './referee.ts';
 import { Timeline } from './timeline.ts';
-import { insist } from './violation.ts';
 
 export interface WorldOptions {
   seed: number;
@@ -25,16 +18,10 @@ export interface WorldOptions {
   trace?: (line: string) => void;
 }
 
-/** One isolate of the gateway. */
-export interface Gateway {
-  directory: Directory;
-  configuredSize: number;
-  clockOffsetMs: number;
-}
-
 /** A namespace's objects and gateways, on a virtual clock and a seeded network. */
 export class World {
   readonly timeline = new Timeline();
+  readonly seed: number;
   readonly random: Random;
   readonly network: Network;
   readonly referee: Referee;
@@ -47,6 +34,7 @@ export class World {
 
   constructor(options: WorldOptions) {
     this.#options = options;
+    this.seed = options.seed;
     this.random = new Random(options.seed);
     this.network = new Network(this.timeline, this.random, options.latencyMs ?? 1);
     this.tuning = options.tuning ?? TUNING;
@@ -64,23 +52,24 @@ export class World {
   }
 
   newGateway(configuredSize = this.#options.size): Gateway {
-    return { directory: new Directory(), configuredSize, clockOffsetMs: this.clockOffsetMs() };
+    return new Gateway(this, configuredSize);
   }
 
-  call(
-    gateway: Gateway,
-    order: Omit<Order, 'id'>,
-    entryNode: number | undefined,
-    onAnswer: (answer: Answer) => void,
-  ): void {
-    const route = this.#route(gateway, order.isWrite || order.waitMs > 0);
-    const call = firstCall({ ...order, id: this.uniqueId() }, route.clock.now());
-    if (entryNode === undefined) dispatch(route, call, onAnswer);
-    else enter(route, entryNode, call, onAnswer);
-  }
+  /** What `PUT /faults` does. */
+  injectFaults({ crashed, delayMs, duplicate, loss, partitions, stalled }: Faults): void {
+    const { size } = this.#options;
+    const sideOf = (node: number): number => partitions.findIndex((side) => side.includes(node));
+    const isCut = (from: number, to: number): boolean =>
+      from !== GATEWAY &&
+      to !== GATEWAY &&
+      (sideOf(from) !== sideOf(to) || this.random.chance(loss));
+    this.network.weather = { ...calmWeather(1 + delayMs / 2), duplicate, isCut };
 
-  census(gateway: Gateway, onDone: (census: Census) => void): void {
-    takeCensus(this.#route(gateway, false), onDone);
+    for (const id of range(size)) {
+      const object = this.object(id);
+      if (object.health === 'up') object.wake().node.learnSize(size);
+      object.setHealth(crashed.includes(id) ? 'crashed' : stalled.includes(id) ? 'stalled' : 'up');
+    }
   }
 
   uniqueId(): string {
@@ -109,23 +98,5 @@ export class World {
 
   close(): void {
     for (const { disk } of this.objects) disk.close();
-  }
-
-  #route({ clockOffsetMs, configuredSize, directory }: Gateway, mayCreate: boolean): Route {
-    let subrequestCount = 0;
-    const transport: Transport = (node, request, onReply) => {
-      insist(++subrequestCount <= MAX_SUBREQUESTS, 'Too many subrequests in the gateway.');
-      const visit = JSON.stringify({ version: WIRE_VERSION, request, configuredSize, mayCreate });
-      this.network.call<string, Reply>(
-        [GATEWAY, node],
-        visit,
-        (arrived, respond) => this.object(node).visit(JSON.parse(arrived) as Visit, respond),
-        (reply) => {
-          this.trace('gateway', request.type, 'at', node, '->', reply ?? 'failed');
-          onReply(reply);
-        },
-      );
-    };
-    return { clock: this.timeline.clock(clockOffsetMs), transport, directory, configuredSize };
   }
 }

@@ -1,4 +1,7 @@
+import { once } from 'node:events';
 import { setTimeout } from 'node:timers/promises';
+import { WebSocket } from 'ws';
+import { TestSocket } from './socket.ts';
 
 /** A namespace as a user sees it, on the real runtime or in the simulator. */
 export class Api {
@@ -40,6 +43,24 @@ export class Api {
 
   delete(path, options) {
     return this.send('DELETE', path, undefined, options);
+  }
+
+  /** `path` is `/socket`, or a channel's. */
+  async connect(path = '/socket', options = {}) {
+    const socket = new TestSocket(this, options);
+    socket.wire = await this.#backend.connect({ ...options, path }, socket);
+    return socket;
+  }
+
+  /** A new socket that follows one channel. */
+  async subscribe(channel, { node, ...fields } = {}) {
+    const socket = await this.connect('/socket', { node });
+    await socket.subscribe(channel, fields);
+    return socket;
+  }
+
+  async publish(channel, data, { after, ...options } = {}) {
+    return ok(await this.post(`/channels/${channel}`, { data, after }, options));
   }
 
   async lease(ttlMs = 60_000) {
@@ -94,18 +115,35 @@ export function ok(answer) {
   return answer;
 }
 
-export function overHttp(url, namespace = crypto.randomUUID()) {
+export function overHttp(url, namespace = crypto.randomUUID(), always = {}) {
   return new Api({
     now: () => performance.now(),
     sleep: setTimeout,
     async send({ headers, key, method, node, path, text }) {
-      const named = Object.entries({ 'Idempotency-Key': key, 'Tessera-Node': node, ...headers });
+      const named = Object.entries({
+        'Idempotency-Key': key,
+        'Tessera-Node': node,
+        ...always,
+        ...headers,
+      });
       const response = await fetch(`${url}/api/v1/${namespace}${path}`, {
         method,
         body: text,
         headers: named.filter(([, value]) => value !== undefined),
       });
       return { status: response.status, text: await response.text(), headers: response.headers };
+    },
+    async connect({ node, path }, listener) {
+      const address = new URL(`${url}/api/v1/${namespace}${path}`);
+      if (node !== undefined) address.searchParams.set('node', node);
+      const socket = new WebSocket(address, { headers: always });
+      socket.on('message', (data) => listener.onFrame(data.toString()));
+      socket.on('close', (code, reason) => listener.onClose(code, reason.toString()));
+      await once(socket, 'open').catch(({ message }) => {
+        throw new Error(`The socket was refused with ${/\d{3}/.exec(message)}.`);
+      });
+      socket.on('error', () => {});
+      return socket;
     },
   });
 }

@@ -1,7 +1,5 @@
-import { simulate } from '../simulator/run.ts';
+import { SEEDS_IN_CI, simulate } from '../simulator/run.ts';
 import { Violation } from '../simulator/violation.ts';
-
-const SEEDS_IN_CI = 400;
 
 const restorers = [];
 
@@ -21,10 +19,11 @@ export function removePlants() {
 }
 
 /** Whether some seed ends in a violation that matches. The product's own assertions do not count. */
-export function findsViolation(pattern) {
+export function findsViolation(pattern, workload = 'locks', isWorthTrying = () => true) {
   for (let seed = 1; seed <= SEEDS_IN_CI; seed++) {
+    if (!isWorthTrying(seed)) continue;
     try {
-      simulate(seed);
+      simulate(workload, seed);
     } catch (error) {
       if (error instanceof Violation && pattern.test(error.message)) return true;
     }

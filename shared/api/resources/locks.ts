@@ -12,7 +12,7 @@ const acquire = endpoint({
   query: NO_FIELDS,
   body: z.object({
     owner: field.text(LIMITS.ownerBytes).optional(),
-    value: field.userJson,
+    value: field.userJson(LIMITS.valueBytes),
     ttlMs: field.ttlMs.optional(),
     lease: field.leaseId.optional(),
     waitMs: field.waitMs.default(0),
@@ -62,7 +62,7 @@ const release = endpoint({
     force: field.flag().default(false),
   }),
   body: NO_FIELDS,
-  async plan(input) {
+  plan(input) {
     const { parameter: name, query } = input;
     const { fence, force, lease, request } = query;
     const need = { access: force ? 'admin' : 'write', name: checkName(name).rest } as const;
@@ -73,8 +73,7 @@ const release = endpoint({
 
     let operation: LockOperation = { type: 'lock.force', name };
     if (lease !== undefined) operation = { type: 'lock.release', name, lease, fence };
-    if (request !== undefined)
-      operation = { type: 'lock.undo', name, key: await input.keyIdOf(request) };
+    if (request !== undefined) operation = { type: 'lock.undo', name, key: input.keyIdOf(request) };
     return { need, intent: { type: 'write', operation } };
   },
 });

@@ -1,9 +1,7 @@
-import type { Answer } from '../../shared/answer.ts';
 import type { Acquire, Operation } from '../../shared/operations.ts';
+import type { Timed } from './crowd.ts';
 import type { LockAudit } from './lock-audit.ts';
 import { insist } from './violation.ts';
-
-const ANSWER_BOUND_MS = 6000;
 
 /** The fields of answers that clients and checks look at. */
 export interface Body {
@@ -15,16 +13,11 @@ export interface Body {
 }
 
 /** One request and its answer, in true time. */
-export interface Exchange {
+export interface Exchange extends Timed<Body> {
   operation: Operation;
   key: string | undefined;
-  waitMs: number;
-  sentAtMs: number;
   /** The lock's revision in the chosen log when the request was sent. */
   revisionWhenSent: number;
-  answeredAtMs: number;
-  status: number;
-  body: Body;
 }
 
 interface Hold {
@@ -35,7 +28,7 @@ interface Hold {
 }
 
 /** Checks what clients were told against each other, and against the chosen log. */
-export class History {
+export class LockHistory {
   readonly exchanges: Exchange[] = [];
   readonly #audit: LockAudit;
   /** The moments at which anybody set out to end a lease or a lock's grants. */
@@ -49,11 +42,8 @@ export class History {
     this.#endings.set(subject, [...(this.#endings.get(subject) ?? []), atMs]);
   }
 
-  record(request: Omit<Exchange, 'status' | 'body'>, answer: Answer): Exchange {
-    const exchange = { ...request, status: answer.status, body: JSON.parse(answer.body) as Body };
-    const { answeredAtMs, body, operation, sentAtMs, status, waitMs } = exchange;
-    insist(answeredAtMs - sentAtMs <= waitMs + ANSWER_BOUND_MS, 'An answer was late.', exchange);
-    insist(status !== 500 && status !== 422, 'A fair request was refused.', exchange);
+  record(exchange: Exchange): Exchange {
+    const { body, operation, sentAtMs, status } = exchange;
     if (operation.type === 'lock.get' && status === 200) {
       insist((body.revision ?? 0) >= exchange.revisionWhenSent, 'A read was stale.', exchange);
       const latest = this.#audit.revisions.get(operation.name) ?? 0;
@@ -65,6 +55,14 @@ export class History {
     }
     this.exchanges.push(exchange);
     return exchange;
+  }
+
+  checkService(calmAtMs: number): void {
+    for (const exchange of this.exchanges) {
+      // A short repeat of a long wait is told that the outcome is still open.
+      const isServed = exchange.status < 500 || exchange.answeredAtMs - exchange.sentAtMs < 4000;
+      insist(exchange.sentAtMs < calmAtMs || isServed, 'A majority did not serve.', exchange);
+    }
   }
 
   /** Every acquire has its own `owner`, which its repeats share. */

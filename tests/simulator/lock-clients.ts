@@ -1,9 +1,11 @@
-import type { Acquire, Operation } from '../../shared/operations.ts';
-import type { Exchange, History } from './history.ts';
+import { range } from '../../objects/runtime/roster.ts';
+import type { Acquire, CoordinationOperation as Operation } from '../../shared/operations.ts';
+import type { Crowd, Script, Workload } from './crowd.ts';
+import { LockHistory, type Body, type Exchange } from './lock-history.ts';
 import type { Random } from './random.ts';
-import type { Gateway, World } from './world.ts';
+import type { World } from './world.ts';
 
-export const MAX_TTL_MS = 4000;
+const MAX_TTL_MS = 4000;
 
 /** The only lock that is ever forced, since after that no holder of it can be sure of anything. */
 const FORCED_LOCK = 'forced';
@@ -16,98 +18,82 @@ interface Request {
   node?: number;
 }
 
-/** A client's behaviour. It yields a request and gets its exchange, or yields a time to sleep. */
-type Script<Result = void> = Generator<Request | number, Result, Exchange>;
-
 /** Clients that use every call on a few locks, and lose answers, retry and vanish as real ones do. */
-export class Workload {
-  /** The nodes that a client may name to enter through. */
-  entryNodes: number[] = [];
-  gateways: Gateway[];
-  busyCount = 0;
-  isStopping = false;
+export class LockClients implements Workload {
+  readonly #crowd: Crowd;
   readonly #world: World;
   readonly #random: Random;
-  readonly #history: History;
-  /** The share of requests that name a node to enter through. */
-  readonly #entryShare: number;
+  readonly #history: LockHistory;
   /** Leases that end all the time keep a holder writing, which hides faults in reads. */
   readonly #minTtlMs: number;
 
-  constructor(world: World, history: History, gateways: Gateway[]) {
+  constructor(crowd: Crowd) {
+    const { entryNodes, world } = crowd;
+    const { random } = world;
+    this.#crowd = crowd;
     this.#world = world;
-    this.#random = world.random;
-    this.#history = history;
-    this.#minTtlMs = world.random.pick([100, 100, MAX_TTL_MS]);
-    this.#entryShare = world.random.pick([0, 0.2, 0.2, 1]);
-    this.gateways = gateways;
+    this.#random = random;
+    this.#history = new LockHistory(world.referee.audit);
+    this.#minTtlMs = random.pick([100, 100, MAX_TTL_MS]);
+
+    const maxPauseMs = random.pick([20, 300, 2000]);
+    for (const _ of range(random.integer(2, 8))) crowd.start(this.#live(maxPauseMs));
+    for (const node of entryNodes.slice(0, random.pick([0, 5]))) crowd.start(this.#read(node));
   }
 
-  startClient(maxPauseMs: number): void {
-    this.#start(this.#live(maxPauseMs));
+  checkCalm(): void {
+    if (this.#crowd.isTimed) this.#world.referee.audit.checkPunctuality();
   }
 
-  /** A client that only reads, and always at one node. It is the one to meet a deposed holder. */
-  startReader(node: number): void {
-    this.#start(this.#read(node));
+  onHealed(): void {
+    this.#crowd.start(this.#world.referee.audit.outlastWaiters(MAX_TTL_MS));
   }
 
-  #start(script: Script): void {
-    const advance = (exchange?: Exchange): void => {
-      const { done, value } = exchange === undefined ? script.next() : script.next(exchange);
-      if (done) this.busyCount--;
-      else if (typeof value === 'number') this.#world.timeline.after(value, advance);
-      else this.#send(value, advance);
-    };
-    this.busyCount++;
-    advance();
+  checkAtEnd(calmAtMs: number): void {
+    this.#history.checkService(calmAtMs);
+    this.#history.checkEffects();
+    if (this.#crowd.isTimed) this.#history.checkValidity();
   }
 
-  #send({ key, node, operation, waitMs = 0 }: Request, onDone: (exchange: Exchange) => void): void {
-    const world = this.#world;
-    const random = this.#random;
-    const sentAtMs = world.timeline.nowMs;
+  *#send(request: Request): Script<Exchange> {
+    const crowd = this.#crowd;
+    const { key, node = crowd.pickEntryNode(), operation, waitMs = 0 } = request;
     const name = 'name' in operation ? operation.name : '';
-    const revisionWhenSent = world.referee.audit.revisions.get(name) ?? 0;
+    const revisionWhenSent = this.#world.referee.audit.revisions.get(name) ?? 0;
     const order = {
       operation,
       waitMs,
       isWrite: operation.type !== 'lock.get' && operation.type !== 'lock.list',
       key: key === undefined ? undefined : { id: key, fingerprint: JSON.stringify(operation) },
     };
-    const entryNode = node ?? this.#pickEntryNode();
-    world.trace('client sends', { operation, waitMs, key, entryNode });
-    world.call(random.pick(this.gateways), order, entryNode, (answer) => {
-      world.trace('client gets', answer.body, 'for', operation, `sent at ${sentAtMs.toFixed(1)}`);
-      const request = { operation, key, waitMs, sentAtMs, revisionWhenSent };
-      onDone(this.#history.record({ ...request, answeredAtMs: world.timeline.nowMs }, answer));
+    const answer = yield* crowd.time<Body>({ ...request, node }, waitMs, (respond) => {
+      crowd.pickGateway().call(order, node, respond);
     });
-  }
-
-  #pickEntryNode(): number | undefined {
-    if (!this.#random.chance(this.#entryShare)) return undefined;
-    if (this.#entryShare < 1) return this.#random.pick(this.entryNodes);
-    // A write would show a deposed holder that it is one. This way, only readers come to it.
-    return this.entryNodes.at(-1);
+    return this.#history.record({ ...answer, operation, key, revisionWhenSent });
   }
 
   *#live(maxPauseMs: number): Script {
     const random = this.#random;
-    while (!this.isStopping) {
+    while (!this.#crowd.isStopping) {
       yield random.duration(1, maxPauseMs);
       const roll = random.integer(1, 40);
       if (roll <= 18) yield* this.#lockOnce();
       else if (roll <= 28) yield* this.#useLease();
       else if (roll <= 37) yield* this.#observe();
-      else if (roll <= 38) yield { operation: { type: 'lock.list', prefix: '', limit: 3 } };
-      else if (roll <= 39) yield { operation: { type: 'token.pass' } };
+      else if (roll <= 38)
+        yield* this.#send({ operation: { type: 'lock.list', prefix: '', limit: 3 } });
+      else if (roll <= 39) yield* this.#send({ operation: { type: 'token.pass' } });
       else yield* this.#end(FORCED_LOCK, { type: 'lock.force', name: FORCED_LOCK });
     }
   }
 
+  /** A client that only reads, and always at one node. It is the one to meet a deposed holder. */
   *#read(node: number): Script {
-    while (!this.isStopping && this.entryNodes.includes(node)) {
-      yield { operation: { type: 'lock.get', name: this.#random.pick(LOCK_NAMES) }, node };
+    while (!this.#crowd.isStopping && this.#crowd.entryNodes.includes(node)) {
+      yield* this.#send({
+        operation: { type: 'lock.get', name: this.#random.pick(LOCK_NAMES) },
+        node,
+      });
       yield this.#random.duration(20, 500);
     }
   }
@@ -120,7 +106,7 @@ export class Workload {
     const { name, owner = '' } = operation;
     if (key !== undefined && (status === 504 || random.chance(0.1))) {
       yield* this.#end(owner, { type: 'lock.undo', name, key });
-      if (random.chance(0.5)) yield { operation, key };
+      if (random.chance(0.5)) yield* this.#send({ operation, key });
     }
     if (body.lease !== undefined) yield* this.#hold(name, body.lease, body.fence);
   }
@@ -155,12 +141,12 @@ export class Workload {
 
   *#observe(): Script {
     const name = this.#random.pick(LOCK_NAMES);
-    const { body } = yield { operation: { type: 'lock.get', name } };
+    const { body } = yield* this.#send({ operation: { type: 'lock.get', name } });
     if (body.revision === undefined || this.#random.chance(0.5)) return;
-    yield {
+    yield* this.#send({
       operation: { type: 'lock.get', name, after: body.revision },
       waitMs: this.#newWaitMs(),
-    };
+    });
   }
 
   *#end(subject: string, operation: Operation): Script {
@@ -176,7 +162,7 @@ export class Workload {
   /** With a key, repeats the request if it failed, and at times as if its answer was lost. */
   *#insist(request: Request): Script<Exchange> {
     for (let tries = 1; ; tries++) {
-      const exchange = yield request;
+      const exchange = yield* this.#send(request);
       const wantsRepeat = this.#random.chance(exchange.status >= 500 ? 0.7 : 0.2);
       if (request.key === undefined || !wantsRepeat || tries === 3) return exchange;
       yield this.#random.duration(1, 1000);

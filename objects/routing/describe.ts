@@ -1,9 +1,10 @@
-import { holderOf, roleOf } from '../objects/ring/ring.ts';
-import type { Census } from '../objects/routing/protocol.ts';
-import { success, type Answer } from '../shared/answer.ts';
+import { holderOf, roleOf } from '../ring/ring.ts';
+import type { Census } from './protocol.ts';
+import { success, type Answer } from '../../shared/answer.ts';
 
 const COUNTER_HELP: Record<string, string> = {
   alarms: 'Alarms that have run.',
+  tree_calls: 'Calls that carried messages or decisions down a tree.',
   peer_calls: 'Calls to other nodes.',
   rows_written: 'Rows written, alarms that were set included.',
   flushes: 'Turns that wrote to storage. Each is at most one flush.',
@@ -52,6 +53,8 @@ export function describeMetrics(namespace: string, { count, nodes, size }: Censu
   ofNodes('node_reachable', 'Whether the node answered this request.', reachable);
   const suspects = nodes.map((status) => status?.suspects.length);
   ofNodes('node_suspects', 'How many nodes the node suspects.', suspects);
+  const sockets = nodes.map((status) => status?.socketCount);
+  ofNodes('node_sockets', 'Open websockets and event streams.', sockets);
   for (const [counter, help] of Object.entries(COUNTER_HELP)) {
     const values = nodes.map((status) => status?.counters[counter]);
     ofNodes(`${counter}_total`, help, values);

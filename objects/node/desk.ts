@@ -1,0 +1,145 @@
+import { invalid, problem, success, successWith, type Answer } from '../../shared/answer.ts';
+import type { Caller } from '../../shared/api/access.ts';
+import type { Interpretation } from '../../shared/api/interpret.ts';
+import { LIMITS } from '../../shared/limits.ts';
+import { isForChannels } from '../../shared/operations.ts';
+import type { ChannelOperation, Operation, OperationOf, Seat } from '../../shared/operations.ts';
+import type { Channels } from '../channels/channels.ts';
+import { describeMembers } from '../channels/member-table.ts';
+import type { Call } from '../lane/call.ts';
+import type { AnyLane } from '../lane/lane.ts';
+import { takeCensus } from '../routing/census.ts';
+import { describeCluster, describeMetrics } from '../routing/describe.ts';
+import { Directory } from '../routing/directory.ts';
+import { dispatch, type Route } from '../routing/dispatch.ts';
+import { firstCall } from '../routing/errand.ts';
+import type { Census } from '../routing/protocol.ts';
+import type { Host } from '../runtime/host.ts';
+import type { Load } from '../runtime/load.ts';
+import type { Roster } from '../runtime/roster.ts';
+import type { Sockets } from '../sockets/sockets.ts';
+import type { Relay } from './relay.ts';
+
+export const COORDINATION_LANE = 0;
+
+const CALL_WEIGHT = 1024;
+
+type Respond = (answer: Answer) => void;
+
+export interface DeskParts {
+  host: Host;
+  roster: Roster;
+  relay: Relay;
+  load: Load;
+  member: { channels: Channels; sockets: Sockets; lane(id: number): AnyLane };
+}
+
+/** A node in the gateway's role, for the clients that entered through it or have a socket on it. */
+export class Desk {
+  readonly #parts: DeskParts;
+  readonly #directories = new Map<number, Directory>();
+
+  constructor(parts: DeskParts) {
+    this.#parts = parts;
+  }
+
+  /** For a call from the gateway. */
+  take(call: Call<Operation>, respond: Respond): void {
+    const admitted = this.#parts.load.admit(CALL_WEIGHT + payloadOf(call.operation), respond);
+    if (admitted !== undefined) this.#perform(call, admitted);
+  }
+
+  /** For a call on a socket. */
+  fulfil({ intent, key }: Interpretation, { namespace }: Caller, respond: Respond): void {
+    const { host } = this.#parts;
+    switch (intent.type) {
+      case 'read':
+      case 'write': {
+        const { operation, type, waitMs = 0 } = intent;
+        const order = { id: host.uniqueId(), operation, isWrite: type === 'write', key, waitMs };
+        return this.#perform(firstCall(order, host.now()), respond);
+      }
+      case 'cluster':
+        return this.census((census) => respond(describeCluster(census)));
+      case 'metrics':
+        return this.census((census) =>
+          respond(successWith(JSON.stringify(describeMetrics(namespace, census)))),
+        );
+      case 'faults':
+        return host.injectFaults(intent.faults, respond);
+      case 'socket':
+        return respond(invalid('A socket cannot be opened from a socket.').answer);
+    }
+  }
+
+  callLane(lane: number, call: Call, respond: Respond): void {
+    const { close, route } = this.#open(lane);
+    dispatch(route, call, (answer) => {
+      close();
+      respond(answer);
+    });
+  }
+
+  census(onDone: (census: Census) => void): void {
+    const { close, route } = this.#open(COORDINATION_LANE);
+    takeCensus(route, (census) => {
+      close();
+      onDone(census);
+    });
+  }
+
+  checkFitness(operation: ChannelOperation, onDone: (isFit: boolean) => void): void {
+    const { name } = operation;
+    if (name === undefined || operation.type === 'presence.list') return onDone(true);
+    this.#parts.member.channels.feedOf(name).checkFitness(name, operation.after ?? [], onDone);
+  }
+
+  #perform(call: Call<Operation>, respond: Respond): void {
+    const { operation } = call;
+    const { channels } = this.#parts.member;
+    if (!isForChannels(operation)) return this.callLane(COORDINATION_LANE, call, respond);
+    switch (operation.type) {
+      case 'channel.publish':
+        return channels.publish({ ...call, operation }, respond);
+      case 'channel.read':
+        return channels.read({ ...call, operation }, respond);
+      case 'presence.list':
+        return channels.presence.survey(operation.name, (members) => {
+          respond(successWith(`{"members":${describeMembers(members)}}`));
+        });
+      case 'socket.seat':
+        return this.#seat({ ...call, operation }, respond);
+    }
+  }
+
+  #seat(call: Call<OperationOf<'socket.seat'>>, respond: Respond): void {
+    const { member, roster } = this.#parts;
+    const { after, name: channel } = call.operation;
+    const seat: Seat = { node: roster.self };
+    if (member.sockets.isFull) {
+      return respond(
+        problem('overloaded', `This node is at its limit of ${LIMITS.socketsPerNode} sockets.`),
+      );
+    }
+    if (channel === undefined) return respond(success(seat));
+    member.channels.start({ channel, after }, call, (result) => {
+      respond('refusal' in result ? result.refusal : success({ ...seat, after: result.cursor }));
+    });
+  }
+
+  #open(lane: number): { route: Route; close: () => void } {
+    const { host, member, relay, roster } = this.#parts;
+    const { close, transport } = relay.open(lane);
+    const { self: home, size } = roster;
+    const directory = this.#directories.get(lane) ?? new Directory();
+    this.#directories.set(lane, directory);
+    directory.size = size;
+    directory.count = Math.max(directory.count, member.lane(lane).token.count);
+    return { close, route: { clock: host, transport, directory, configuredSize: size, home } };
+  }
+}
+
+function payloadOf(operation: Operation): number {
+  if (operation.type === 'channel.publish') return operation.data.length;
+  return operation.type === 'lock.acquire' ? (operation.value?.length ?? 0) : 0;
+}

@@ -1,0 +1,148 @@
+import type { Answer } from '../../shared/answer.ts';
+import { deliveryOf, hashOf } from '../../shared/channels.ts';
+import type { ChannelOperation } from '../../shared/operations.ts';
+import type { Call } from '../lane/call.ts';
+import type { Route } from './dispatch.ts';
+import { ENTRY_GRACE_MS, Errand } from './errand.ts';
+import type { Reply, Request } from './protocol.ts';
+
+const FIRST_CHECK_MS = 150;
+const CHECK_TIMEOUT_MS = 300;
+const WATCH_MS = 800;
+const LAP_PAUSE_MS = 200;
+
+/** Gets a call on a channel answered by any node that can. */
+export function roam(
+  route: Route,
+  call: Call<ChannelOperation>,
+  onAnswer: (answer: Answer) => void,
+): void {
+  new Roam(route, call, new Errand(route.clock, call, ENTRY_GRACE_MS, onAnswer)).start();
+}
+
+/**
+ * A channel's calls all go to one node while it serves, so they keep their order and read their own
+ * writes. Sockets go to any. When a node is slow it is asked whether it is fit for the call, and then
+ * the others are, in ring order. The call moves only to a node that has said yes.
+ */
+class Roam {
+  readonly #route: Route;
+  readonly #errand: Errand<ChannelOperation>;
+  /** The operation without a message's data. */
+  readonly #question: ChannelOperation;
+  readonly #affinity: number;
+  #open: { node: number; attempt: number } | undefined;
+  /** The nodes yet to be asked, while they are being asked. */
+  #lap: number[] | undefined;
+
+  constructor(
+    route: Route,
+    { id, operation }: Call<ChannelOperation>,
+    errand: Errand<ChannelOperation>,
+  ) {
+    const isOnOneNode = operation.type !== 'socket.seat';
+    this.#route = route;
+    this.#errand = errand;
+    this.#question =
+      operation.type === 'channel.publish' ? { ...operation, data: 'null' } : operation;
+    this.#affinity = hashOf(isOnOneNode ? operation.name : id);
+  }
+
+  start(): void {
+    this.#send(this.#candidates()[0] ?? 0);
+  }
+
+  #send(node: number): void {
+    if (!this.#errand.spend()) return;
+    const { attempt, call } = this.#errand.newAttempt();
+    this.#open = { node, attempt };
+    this.#lap = undefined;
+    this.#errand.after(Math.max(FIRST_CHECK_MS, this.#route.directory.timeout.ms), () =>
+      this.#search(),
+    );
+    this.#ask(node, { type: 'enter', call, isRoaming: true }, (reply) =>
+      this.#onResult(attempt, reply),
+    );
+  }
+
+  #onResult(attempt: number, reply: Reply | undefined): void {
+    const errand = this.#errand;
+    const answer = reply?.type === 'entered' ? reply.answer : undefined;
+    const isRefusal = answer?.status === 429 || answer?.status === 503;
+    if (isRefusal || reply?.type === 'declined') errand.accountFor(attempt);
+    const isLatest = this.#open?.attempt === attempt;
+    if (answer !== undefined && answer.status < 429) return errand.finish(answer);
+    // A refusal is the last word only if no other attempt can overturn it.
+    if (answer !== undefined && isLatest && !(isRefusal && errand.isInDoubt)) {
+      // A waiting read has time to outlast the trouble.
+      const hasTime = answer.status === 503 && this.#route.clock.now() < errand.waitEndsAtMs;
+      if (!hasTime) return errand.finish(answer);
+    }
+    if (!isLatest) return;
+    this.#open = undefined;
+    if (this.#lap === undefined)
+      errand.pause(answer === undefined ? 1 : LAP_PAUSE_MS, () => this.#search());
+  }
+
+  /** One call's asking serves all that are parked on the same node for the same kind of thing. */
+  #watch(): void {
+    this.#errand.pause(WATCH_MS, () => {
+      const { clock, directory } = this.#route;
+      const vouchedAtMs = directory.vouchedAtMs.get(this.#topic(this.#open?.node)) ?? -Infinity;
+      if (clock.now() - vouchedAtMs < WATCH_MS) this.#watch();
+      else this.#search();
+    });
+  }
+
+  #search(): void {
+    const others = this.#candidates();
+    const lap = [...new Set(this.#open === undefined ? others : [this.#open.node, ...others])];
+    this.#lap = lap;
+    this.#askNext(lap);
+  }
+
+  #askNext(lap: number[]): void {
+    const { clock, directory } = this.#route;
+    const node = lap.shift();
+    if (node === undefined) return this.#errand.pause(LAP_PAUSE_MS, () => this.#search());
+    if (!this.#errand.spend()) return;
+    const remaining = lap.length;
+    this.#errand.after(Math.max(CHECK_TIMEOUT_MS, 2 * directory.timeout.ms), () => {
+      directory.markSilent(node, clock.now());
+      this.#askNext(lap);
+    });
+    this.#ask(node, { type: 'fitness', operation: this.#question }, (reply) => {
+      if (this.#lap === undefined) return;
+      if (reply?.type === 'fit') this.#onFit(node);
+      else if (this.#lap === lap && lap.length === remaining) this.#askNext(lap);
+    });
+  }
+
+  #onFit(node: number): void {
+    const { clock, directory } = this.#route;
+    directory.vouchedAtMs.set(this.#topic(node), clock.now());
+    this.#lap = undefined;
+    if (node === this.#open?.node) this.#watch();
+    else this.#send(node);
+  }
+
+  #topic(node: number | undefined): string {
+    const { configuredSize, directory } = this.#route;
+    const { name = '' } = this.#question;
+    return `${node} ${deliveryOf(name)} ${hashOf(name) % (directory.size ?? configuredSize)}`;
+  }
+
+  #candidates(): number[] {
+    const { clock, configuredSize, directory } = this.#route;
+    return directory.ringFrom(this.#affinity, configuredSize, clock.now());
+  }
+
+  #ask(node: number, request: Request, onReply: (reply: Reply | undefined) => void): void {
+    const { clock, directory, transport } = this.#route;
+    transport(node, request, (reply) => {
+      if (reply === undefined) directory.markSilent(node, clock.now());
+      else directory.learn(node, reply, clock.now());
+      if (!this.#errand.isOver) onReply(reply);
+    });
+  }
+}

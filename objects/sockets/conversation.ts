@@ -1,0 +1,129 @@
+import { ApiError, invalid, problem, success, type Answer } from '../../shared/answer.ts';
+import { idOf, readCommand, splitFrame, type Command } from '../../shared/api/frames.ts';
+import type { Interpretation } from '../../shared/api/interpret.ts';
+import type { JsonText } from '../../shared/json.ts';
+import { LIMITS } from '../../shared/limits.ts';
+import { draftOf, type Channels } from '../channels/channels.ts';
+import { ATTEMPT_WINDOW_MS } from '../lane/call.ts';
+import type { Host } from '../runtime/host.ts';
+import type { Load } from '../runtime/load.ts';
+import type { Session } from './session.ts';
+import { Turns } from './turns.ts';
+
+const CALL_WEIGHT = 1024;
+
+/** So that one socket cannot take all of its node's room. */
+const MAX_SOCKET_LOAD = 8 * 1024 * 1024;
+
+type Respond = (answer: Answer) => void;
+
+export interface ConversationParts {
+  host: Host;
+  channels: Channels;
+  load: Load;
+  /** Does for a socket what the gateway does for an HTTP request. */
+  fulfil(interpretation: Interpretation, caller: Session['caller'], respond: Respond): void;
+}
+
+/** Reads one socket's frames, and answers them. */
+export class Conversation {
+  readonly session: Session;
+  readonly #parts: ConversationParts;
+  readonly #turns: Turns;
+  #openCount = 0;
+  #openWeight = 0;
+
+  constructor(parts: ConversationParts, session: Session) {
+    this.session = session;
+    this.#parts = parts;
+    this.#turns = new Turns(parts.host, parts.channels);
+  }
+
+  /** A binary frame has no text. */
+  onFrame(text: string | undefined): void {
+    if (this.session.closeIfDue()) return;
+    const objects = this.#split(text);
+    const weight = CALL_WEIGHT + Math.ceil((text?.length ?? 0) / objects.length);
+    for (const object of objects) {
+      let id: JsonText | undefined;
+      try {
+        id = idOf(object);
+        this.#obey(readCommand(object, this.session.caller), id, weight);
+      } catch (error) {
+        this.#refuse(id, error);
+      }
+    }
+    this.#turns.run();
+  }
+
+  #split(text: string | undefined): unknown[] {
+    try {
+      if (text === undefined) throw invalid('A frame must be text, not binary.');
+      return splitFrame(text);
+    } catch (error) {
+      this.#refuse(undefined, error);
+      return [];
+    }
+  }
+
+  #refuse(id: JsonText | undefined, error: unknown): void {
+    if (!(error instanceof ApiError)) throw error;
+    this.#answer(id, error.answer);
+  }
+
+  /** An object without an id hears only of its failure. */
+  #answer(id: JsonText | undefined, { body, status }: Answer): void {
+    if (id === undefined && status < 400) return;
+    this.session.send(`{"id":${id ?? null},"status":${status},"body":${body}}`);
+  }
+
+  #obey(command: Command, id: JsonText | undefined, weight: number): void {
+    const { session } = this;
+    if (command.op === 'sync') session.onEcho(command.n);
+    if (command.op === 'sync' || command.op === 'ping') return this.#answer(id, success({}));
+
+    const respond = this.#admit(weight, (answer) => this.#answer(id, answer));
+    if (respond === undefined) return;
+    const arrivedAtMs = this.#parts.host.now();
+    if (command.op === 'call') return this.#call(command, arrivedAtMs, respond);
+    this.#turns.add(command.channel, {
+      arrivedAtMs,
+      run: (attempt, onDone) => {
+        if (command.op === 'unsubscribe') {
+          session.unsubscribe(command.channel);
+          respond(success({}));
+          return onDone();
+        }
+        session.subscribe(command, attempt, respond, onDone);
+      },
+    });
+  }
+
+  #call(interpretation: Interpretation, arrivedAtMs: number, respond: Respond): void {
+    const { intent, key } = interpretation;
+    if (intent.type !== 'write' || intent.operation.type !== 'channel.publish') {
+      return this.#parts.fulfil(interpretation, this.session.caller, respond);
+    }
+    const { after, data, name } = intent.operation;
+    const id = this.#parts.host.uniqueId();
+    const draft = draftOf(data, { id, key, expiresAtMs: arrivedAtMs + ATTEMPT_WINDOW_MS });
+    this.#turns.add(name, { arrivedAtMs, draft, after, respond });
+  }
+
+  /** Counts a call as open until it is answered, or refuses it. */
+  #admit(weight: number, respond: Respond): Respond | undefined {
+    if (this.#openCount >= LIMITS.callsPerSocket || this.#openWeight >= MAX_SOCKET_LOAD) {
+      respond(problem('overloaded', 'This socket has too many calls in progress.'));
+      return undefined;
+    }
+    const admitted = this.#parts.load.admit(weight, respond);
+    if (admitted === undefined) return undefined;
+    this.#openCount++;
+    this.#openWeight += weight;
+    return (answer) => {
+      this.#openCount--;
+      this.#openWeight -= weight;
+      admitted(answer);
+    };
+  }
+}

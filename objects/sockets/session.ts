@@ -1,0 +1,174 @@
+import { problem, success, type Answer } from '../../shared/answer.ts';
+import type { Caller } from '../../shared/api/access.ts';
+import type { Subscribe } from '../../shared/api/frames.ts';
+import { encodeChannelCursor } from '../../shared/channels.ts';
+import { LIMITS } from '../../shared/limits.ts';
+import type { Channels } from '../channels/channels.ts';
+import type { Attempt } from '../channels/feed.ts';
+import type { Clock, Socket } from '../runtime/host.ts';
+import { Flow, MAX_PAUSE_MS, type FlowState } from './flow.ts';
+import { Subscription, type Outlet, type SubscriptionState } from './subscription.ts';
+
+const POLICY_VIOLATION = 1008;
+const TOO_SLOW = 'Too slow: read the frames, and echo each sync.';
+
+/** All that a socket needs to go on after hibernation. */
+export interface SessionState {
+  caller: Caller;
+  flow?: FlowState;
+  subscriptions: SubscriptionState[];
+}
+
+export interface SessionParts {
+  clock: Clock;
+  channels: Channels;
+  onChanged(session: Session): void;
+  onDeadline(atMs: number): void;
+  onEnded(session: Session): void;
+}
+
+/** The life of one socket: what it follows, how much it has read, and when it must close. */
+export class Session implements Outlet {
+  readonly socket: Socket;
+  readonly caller: Caller;
+  readonly #parts: SessionParts;
+  readonly #flow: Flow;
+  readonly #subscriptions = new Map<string, Subscription>();
+  #isEnded = false;
+
+  constructor(parts: SessionParts, socket: Socket, state: SessionState) {
+    this.socket = socket;
+    this.caller = state.caller;
+    this.#parts = parts;
+    this.#flow = new Flow(socket, state.flow);
+    for (const subscription of state.subscriptions) this.#attach(subscription);
+    parts.onDeadline(this.closesAtMs);
+  }
+
+  get isEnded(): boolean {
+    return this.#isEnded;
+  }
+
+  get isPaused(): boolean {
+    return this.#flow.isPaused;
+  }
+
+  get closesAtMs(): number {
+    const { pausedAtMs = Infinity } = this.#flow.state;
+    return Math.min(this.caller.principal.expiresAtMs ?? Infinity, pausedAtMs + MAX_PAUSE_MS);
+  }
+
+  get state(): SessionState {
+    const subscriptions = [...this.#subscriptions.values()].map(({ state }) => state);
+    return { caller: this.caller, flow: this.#flow.state, subscriptions };
+  }
+
+  send(text: string): void {
+    // The alarm may be late, and nothing is to reach a token that has expired.
+    if (this.#isEnded || this.closeIfDue()) return;
+    if (this.#flow.send(text)) {
+      this.#flow.state.pausedAtMs = this.#parts.clock.now();
+      this.#parts.onDeadline(this.closesAtMs);
+    }
+    this.#parts.onChanged(this);
+    if (this.#flow.isFlooded) this.#close(TOO_SLOW);
+  }
+
+  onEcho(n: number): void {
+    this.#parts.onChanged(this);
+    if (!this.#flow.onEcho(n)) return;
+    for (const channel of this.#subscriptions.keys()) this.#parts.channels.hub.notify(channel);
+  }
+
+  /** A subscribe to a channel that is followed already takes the place of the earlier one. */
+  subscribe(
+    request: Subscribe,
+    attempt: Attempt,
+    respond: (answer: Answer) => void,
+    onDone: () => void,
+  ): void {
+    const { channel, eachCursor, presence } = request;
+    this.#parts.channels.start(request, attempt, (result) => {
+      const refusal = 'refusal' in result ? result.refusal : this.#refusalOf(request);
+      const cursor = 'cursor' in result ? result.cursor : [];
+      respond(refusal ?? success({ cursor: encodeChannelCursor(channel, cursor) }));
+      if (refusal === undefined) this.follow({ channel, cursor, eachCursor, presence });
+      onDone();
+    });
+  }
+
+  /** Starts a subscription for which this node is ready. */
+  follow(state: SubscriptionState): void {
+    if (this.#isEnded) return;
+    const { channel } = state;
+    const earlier = this.#subscriptions.get(channel);
+    const joined = this.#parts.channels.presence.membersOf(channel);
+    if (earlier !== undefined) this.#parts.channels.hub.remove(earlier);
+    else if (joined.length > 0)
+      new Subscription(this, state).onPresence({ channel, joined, left: [] });
+    if (this.#isEnded) return;
+    this.#attach(state);
+    if (earlier !== undefined) this.#detach(earlier);
+    this.#parts.onChanged(this);
+  }
+
+  unsubscribe(channel: string): void {
+    const subscription = this.#subscriptions.get(channel);
+    this.#subscriptions.delete(channel);
+    if (subscription !== undefined) this.#detach(subscription);
+    this.#parts.onChanged(this);
+  }
+
+  /** Returns whether it was. */
+  closeIfDue(): boolean {
+    const { closesAtMs } = this;
+    if (closesAtMs === Infinity || this.#parts.clock.now() < closesAtMs) return false;
+    this.#close(
+      closesAtMs === this.caller.principal.expiresAtMs ? 'The token has expired.' : TOO_SLOW,
+    );
+    return true;
+  }
+
+  end(): void {
+    if (this.#isEnded) return;
+    this.#isEnded = true;
+    this.#parts.onEnded(this);
+    // This can be called in the middle of a delivery, or of a change of presence.
+    this.#parts.clock.after(0, () => {
+      for (const subscription of this.#subscriptions.values()) this.#detach(subscription);
+      this.#subscriptions.clear();
+    });
+  }
+
+  #close(reason: string): void {
+    if (!this.#isEnded) this.socket.close(POLICY_VIOLATION, reason);
+    this.end();
+  }
+
+  #refusalOf({ channel, presence }: Subscribe): Answer | undefined {
+    const { membersPerNode, subscriptionsPerSocket } = LIMITS;
+    if (!this.#subscriptions.has(channel) && this.#subscriptions.size >= subscriptionsPerSocket) {
+      return problem(
+        'overloaded',
+        `A socket takes at most ${subscriptionsPerSocket} subscriptions.`,
+      );
+    }
+    if (presence === undefined || !this.#parts.channels.presence.isFull) return undefined;
+    return problem('overloaded', `This node is at its limit of ${membersPerNode} members.`);
+  }
+
+  #attach(state: SubscriptionState): void {
+    const { hub, presence } = this.#parts.channels;
+    const subscription = new Subscription(this, state);
+    this.#subscriptions.set(state.channel, subscription);
+    hub.add(subscription);
+    if (state.presence !== undefined) presence.join(state.channel, state.presence);
+  }
+
+  #detach(subscription: Subscription): void {
+    const { hub, presence } = this.#parts.channels;
+    hub.remove(subscription);
+    if (subscription.presence !== undefined)
+      presence.leave(subscription.channel, subscription.presence);
+  }
+}

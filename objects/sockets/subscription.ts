@@ -1,0 +1,77 @@
+import type { Subscribe } from '../../shared/api/frames.ts';
+import { encodeChannelCursor, type Positions } from '../../shared/channels.ts';
+import { LIMITS } from '../../shared/limits.ts';
+import type { PresenceChange, Subscriber } from '../channels/hub.ts';
+import { describeMembers } from '../channels/member-table.ts';
+import { describePage, type Page } from '../channels/page.ts';
+
+/** A frame is written once, however many sockets it goes to. */
+const plainFrames = new WeakMap<Page | PresenceChange, string>();
+const framesWithEachCursor = new WeakMap<Page, string>();
+
+export interface SubscriptionState extends Omit<Subscribe, 'after'> {
+  cursor: Positions;
+  hasMissed?: boolean;
+}
+
+export interface Outlet {
+  readonly isPaused: boolean;
+  send(text: string): void;
+}
+
+/** One socket's interest in one channel. */
+export class Subscription implements Subscriber {
+  readonly channel: string;
+  readonly limit = LIMITS.pageSize;
+  readonly presence: Subscribe['presence'];
+  cursor: Positions;
+  hasMissed: boolean;
+  readonly #eachCursor: boolean | undefined;
+  readonly #outlet: Outlet;
+
+  constructor(outlet: Outlet, state: SubscriptionState) {
+    this.channel = state.channel;
+    this.presence = state.presence;
+    this.cursor = state.cursor;
+    this.hasMissed = state.hasMissed ?? false;
+    this.#eachCursor = state.eachCursor;
+    this.#outlet = outlet;
+  }
+
+  get isPaused(): boolean {
+    return this.#outlet.isPaused;
+  }
+
+  get state(): SubscriptionState {
+    const { channel, cursor, presence } = this;
+    // A paused subscriber can miss a message at any time after its state was saved.
+    const hasMissed = this.hasMissed || this.isPaused || undefined;
+    return { channel, cursor, presence, hasMissed, eachCursor: this.#eachCursor };
+  }
+
+  take(page: Page): void {
+    const { channel } = this;
+    if (page.gap !== undefined) {
+      const cursor = encodeChannelCursor(channel, page.gap);
+      this.#outlet.send(JSON.stringify({ op: 'gap', channel, cursor }));
+    }
+    if (page.messages.length === 0) return;
+    const frames = this.#eachCursor ? framesWithEachCursor : plainFrames;
+    const frame =
+      frames.get(page) ?? this.#frame('messages', describePage(channel, page, this.#eachCursor));
+    frames.set(page, frame);
+    this.#outlet.send(frame);
+  }
+
+  onPresence(change: PresenceChange): void {
+    const describe = (): string =>
+      `"joined":${describeMembers(change.joined)},"left":${describeMembers(change.left)}`;
+    const frame = plainFrames.get(change) ?? this.#frame('presence', describe());
+    plainFrames.set(change, frame);
+    this.#outlet.send(frame);
+  }
+
+  #frame(op: string, fields: string): string {
+    return `{"op":"${op}","channel":${JSON.stringify(this.channel)},${fields}}`;
+  }
+}
