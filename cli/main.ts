@@ -11,7 +11,9 @@ function wholeNumber(min: number, max: number): (text: string) => number {
   };
 }
 
-const program = new Command('tessera').description('Locks over HTTP on a replicated cluster');
+const program = new Command('tessera').description(
+  'Locks, channels and consensus on a replicated cluster',
+);
 
 program
   .command('serve')

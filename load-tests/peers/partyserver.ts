@@ -1,9 +1,7 @@
-// The broadcast room that partyserver's users write.
+// The broadcast room that partyserver's users write. It does not hibernate, which is its faster way.
 import { routePartykitRequest, Server, type Connection, type WSMessage } from 'partyserver';
 
 export class Room extends Server {
-  static override options = { hibernate: true };
-
   override onMessage(_connection: Connection, message: WSMessage): void {
     this.broadcast(message);
   }

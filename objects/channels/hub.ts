@@ -4,6 +4,11 @@ import { includes, past, type Place } from '../broadcast/positions.ts';
 import type { Clock } from '../runtime/host.ts';
 import { PAGE_SIZE, type Delivered, type Page, type PageRequest } from './page.ts';
 
+/** A frame costs far more than a message in it. So soon after many frames, news waits for more. */
+const FRAMES_PER_MS_OF_DELAY = 8;
+const MAX_DELAY_MS = 10;
+const BUSY_MS = 100;
+
 /** Somebody on this node who follows a channel: a socket's subscription, or a waiting read. */
 export interface Subscriber {
   readonly channel: string;
@@ -37,6 +42,7 @@ export class Hub {
   #news = new Map<string, Unstored[]>();
   #unstoredSize = 0;
   #isFlushDue = false;
+  #lastFlush = { atMs: 0, frameCount: 0 };
 
   constructor(clock: Clock, read: (request: PageRequest) => Page) {
     this.#clock = clock;
@@ -64,7 +70,10 @@ export class Hub {
     this.#news.set(channel, []);
     if (this.#isFlushDue) return;
     this.#isFlushDue = true;
-    this.#clock.after(0, () => {
+    const { atMs, frameCount } = this.#lastFlush;
+    const isBusy = this.#clock.now() - atMs < BUSY_MS;
+    const delayMs = Math.min(MAX_DELAY_MS, Math.floor(frameCount / FRAMES_PER_MS_OF_DELAY));
+    this.#clock.after(isBusy ? delayMs : 0, () => {
       this.#isFlushDue = false;
       this.#flush();
     });
@@ -90,10 +99,13 @@ export class Hub {
     const news = this.#news;
     this.#news = new Map();
     this.#unstoredSize = 0;
+    let frameCount = 0;
     for (const [channel, messages] of news) {
       const subscribers = [...(this.#subscribers.get(channel) ?? [])];
       this.#give(channel, subscribers, messages);
+      frameCount += subscribers.length;
     }
+    this.#lastFlush = { atMs: this.#clock.now(), frameCount };
   }
 
   #give(channel: string, subscribers: Subscriber[], unstored: Unstored[]): void {
