@@ -31,7 +31,11 @@ export const LIMITS = {
   memberDataBytes: KIB,
   membersPerNode: 4096,
 
+  /** Shared evenly among the nodes. A new subscriber may be told of all in one frame. */
+  memberBytesPerNamespace: 8 * MIB,
   socketsPerNode: 10_000,
+  subscriptionBytesPerSocket: 256 * KIB,
+  subscriptionBytesPerNode: 24 * MIB,
   subscriptionsPerSocket: 256,
   callsPerSocket: 1024,
   /** A body, and room for the frame around it. */

@@ -106,7 +106,8 @@ export class Channels {
       cancelTimer();
       this.hub.remove(subscriber);
       const messages = page.messages.slice(0, reader.limit);
-      onAnswer(answerWith(reader.channel, { ...page, messages }));
+      const cursor = messages.at(-1)?.cursor ?? page.cursor;
+      onAnswer(answerWith(reader.channel, { ...page, messages, cursor }));
     };
     const subscriber: Subscriber = { ...reader, isPaused: false, hasMissed: false, take };
     const cancelTimer = this.#clock.after(untilMs - this.#clock.now(), () => {

@@ -5,12 +5,13 @@ import type { Settings } from '../../shared/settings.ts';
 import { utf8Length } from '../../shared/text.ts';
 import { includes, latest, past } from '../broadcast/positions.ts';
 import { keyReused } from '../lane/once.ts';
+import { KEY_LIFETIME_MS } from '../lane/receipts.ts';
 import { sweepSome } from '../lane/sweeper.ts';
 import { required } from '../runtime/assert.ts';
 import type { Writer } from '../state/overlay.ts';
 import { channels, emptyChannel, messages, messagesAfter, publications } from './records.ts';
 import { totals, totalsIn, type Channel, type Draft, type Message } from './records.ts';
-import type { Publication, StoredMessage, Totals } from './records.ts';
+import type { Once, Publication, StoredMessage, Totals } from './records.ts';
 
 /** What a message counts for, beyond its data and its channel's name. */
 const MESSAGE_OVERHEAD = 128;
@@ -41,6 +42,13 @@ export function published(channel: string, id: string, cursor: Positions): Answe
   return success({ id, cursor: encodeChannelCursor(channel, cursor) });
 }
 
+/** Judged by the two messages alone, because nodes sweep their records at different times. */
+function isSamePublish(a: Once, b: Once): boolean {
+  return (
+    a.fingerprint === b.fingerprint && Math.abs(a.keepUntilMs - b.keepUntilMs) <= KEY_LIFETIME_MS
+  );
+}
+
 /** One round of changes to the stored messages of many channels. `save` ends it. */
 export class History {
   readonly totals: Totals;
@@ -59,7 +67,7 @@ export class History {
   /** The answer for a draft that is not to be appended, because it is a repeat or has no room. */
   screen(name: string, { id, once }: Draft): Answer | undefined {
     const earlier = once && publications.get(this.#state, [id]);
-    if (earlier !== undefined) {
+    if (earlier !== undefined && earlier.keepUntilMs >= this.#parts.nowMs) {
       return earlier.fingerprint === once?.fingerprint
         ? published(name, id, earlier.cursor)
         : keyReused();
@@ -133,7 +141,12 @@ export class History {
   #notePublication(message: Message): { cursor: Positions; twins?: Publication['copies'] } {
     const { channel, id, once, seq, source } = message;
     if (once === undefined) return { cursor: this.totals.heads };
-    const earlier = publications.get(this.#state, [id]);
+    const known = publications.get(this.#state, [id]);
+    const earlier = known !== undefined && isSamePublish(known, once) ? known : undefined;
+    // The key has been used again since, and its record is that use's.
+    if (known !== earlier && (known?.keepUntilMs ?? 0) > once.keepUntilMs)
+      return { cursor: this.totals.heads };
+
     const { copies = [], cursor = this.totals.heads } = earlier ?? {};
     for (const copy of copies) {
       const twin = messages.get(this.#state, [channel, copy.source, copy.seq]);

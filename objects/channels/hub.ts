@@ -126,7 +126,7 @@ export class Hub {
       if (page.hasMore) this.notify(channel);
       subscriber.cursor = page.cursor;
       subscriber.hasMissed = false;
-      if (hasMissed) subscriber.take({ ...page, gap: after });
+      if (hasMissed && !isStored) subscriber.take({ ...page, gap: after });
       else if (page.messages.length > 0 || page.gap !== undefined) subscriber.take(page);
     }
   }

@@ -4,6 +4,7 @@ import { PlainStore } from '../broadcast/plain-store.ts';
 import { covers, seqOf, type Place } from '../broadcast/positions.ts';
 import { SourceLog, type LogEntry } from '../broadcast/source-log.ts';
 import { Stamping } from '../broadcast/stamping.ts';
+import { keyReused } from '../lane/once.ts';
 import { required } from '../runtime/assert.ts';
 import { range } from '../runtime/roster.ts';
 import { LOCAL_SPACES } from '../state/local-state.ts';
@@ -12,6 +13,7 @@ import { behind, notDone, type Attempt, type Feed, type Publish } from './feed.t
 import { published, sizeOf } from './history.ts';
 import { LocalHistory } from './local-history.ts';
 import type { Page, PageRequest } from './page.ts';
+import type { Draft } from './records.ts';
 import type { SourceFeedParts } from './reliable.ts';
 
 const NAME = 'leaderless';
@@ -38,6 +40,9 @@ export class Leaderless implements Feed {
   /** The answers for this node's batches that somebody waits for, by sequence number. */
   readonly #awaited = new Map<number, Answer[] | undefined>();
 
+  /** The fingerprints of this node's undelivered messages, by id. */
+  readonly #openKeys = new Map<string, string>();
+
   constructor(parts: SourceFeedParts) {
     this.#parts = parts;
     this.#history = new LocalHistory(parts, LOCAL_SPACES.leaderless);
@@ -59,7 +64,9 @@ export class Leaderless implements Feed {
     onDone: (answers: Answer[]) => void,
   ): void {
     const refusal = this.#refusalOf(attempt);
-    const screened = drafts.map((draft) => this.#history.draft.screen(channel, draft) ?? refusal);
+    const screened = drafts.map(
+      (draft) => this.#history.draft.screen(channel, draft) ?? refusal ?? this.#claimKey(draft),
+    );
     const fresh = drafts.filter((_draft, index) => screened[index] === undefined);
     const finish = (answers: Answer[] = []): void => {
       const detail =
@@ -116,6 +123,14 @@ export class Leaderless implements Feed {
     return this.#history.read(request);
   }
 
+  /** The history knows a key only once its message is delivered. */
+  #claimKey({ id, once }: Draft): Answer | undefined {
+    if (once?.fingerprint === undefined) return undefined;
+    if ((this.#openKeys.get(id) ?? once.fingerprint) !== once.fingerprint) return keyReused();
+    this.#openKeys.set(id, once.fingerprint);
+    return undefined;
+  }
+
   #refusalOf(attempt: Attempt): Answer | undefined {
     const { host, roster } = this.#parts;
     if (host.now() > attempt.expiresAtMs) return notDone('The message waited too long.', attempt);
@@ -141,6 +156,7 @@ export class Leaderless implements Feed {
     const { channel, drafts } = required(batch, 'a stamped batch is stored');
     undelivered.delete(history.state, [source, seq]);
     const answers = drafts.map((draft) => {
+      this.#openKeys.delete(draft.id);
       const place = { source: 0, seq: seqOf(history.heads, 0) + 1 };
       const cursor = history.append({ ...draft, ...place, channel, size: sizeOf(channel, draft) });
       return published(channel, draft.id, cursor);

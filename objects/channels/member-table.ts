@@ -41,9 +41,10 @@ export class MemberTable {
   }
 
   membersOf(channel: string, nodes = this.#nodes): Member[] {
-    const found = nodes.flatMap((node) => [
-      ...attendances.scan(this.#state, attendances.under(node, channel)),
-    ]);
+    // If a member is on several nodes, the first node's data is the one that counts.
+    const found = nodes
+      .toReversed()
+      .flatMap((node) => [...attendances.scan(this.#state, attendances.under(node, channel))]);
     return [...new Map(found.map(({ data, id }) => [id, { id, data }])).values()];
   }
 
@@ -74,11 +75,11 @@ export class MemberTable {
       else attendances.put(state, [node, channel, id], { channel, id, data });
       const after = find();
 
-      if ((before === undefined) === (after === undefined)) continue;
+      if (before?.data === after?.data) continue;
       const change = byChannel.get(channel) ?? { channel, joined: [], left: [] };
       byChannel.set(channel, change);
       if (after !== undefined) change.joined.push(after);
-      if (before !== undefined) change.left.push(before);
+      else if (before !== undefined) change.left.push(before);
     }
     this.#versions = this.#nodes.map((on) => (on === node ? version : seqOf(this.#versions, on)));
     versions.put(state, [], this.#versions);

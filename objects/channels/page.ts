@@ -1,8 +1,15 @@
 import { encodeChannelCursor, type Positions } from '../../shared/channels.ts';
 import type { JsonText } from '../../shared/json.ts';
-import { covers, includes, latest, past } from '../broadcast/positions.ts';
+import { covers, includes, latest, past, seqOf } from '../broadcast/positions.ts';
 import type { Reader } from '../state/overlay.ts';
-import { channels, emptyChannel, messagesAfter, totalsIn } from './records.ts';
+import {
+  channels,
+  emptyChannel,
+  firstMessageFrom,
+  messagesAfter,
+  totalsIn,
+  type Channel,
+} from './records.ts';
 
 /** A page takes no more messages once it is this large. */
 export const PAGE_SIZE = 256 * 1024;
@@ -34,8 +41,8 @@ export function readPage(state: Reader, request: PageRequest, oldestMs: number):
   const { after, limit } = request;
   const totals = totalsIn(state);
   const channel = channels.get(state, [request.channel]) ?? emptyChannel(request.channel, totals);
-  const floor = channel.lastAtMs < oldestMs ? channel.head : channel.floor;
-  let start = latest(after ?? [], latest(floor, totals.lost));
+  const kept = latest(after ?? [], latest(channel.floor, totals.lost));
+  const start = pastExpired(state, channel, kept, oldestMs);
   let cursor = start;
   let size = 0;
   let hasMore = false;
@@ -46,15 +53,34 @@ export function readPage(state: Reader, request: PageRequest, oldestMs: number):
     if (hasMore) break;
     const isRepeat = message.twins?.some((twin) => includes(cursor, twin));
     cursor = past(cursor, message);
-    if (messages.length === 0 && message.atMs < oldestMs) {
-      start = cursor;
-    } else if (!isRepeat) {
+    if (!isRepeat) {
       messages.push({ id: message.id, data: message.data, cursor });
       size += message.size;
     }
   }
   const gap = after === undefined || covers(after, start) ? undefined : start;
   return { gap, messages, cursor: hasMore ? cursor : latest(cursor, totals.heads), hasMore };
+}
+
+/** Moves `from` past the messages that came before `oldestMs`. It bisects, as they may be many. */
+function pastExpired(
+  state: Reader,
+  channel: Channel,
+  from: Positions,
+  oldestMs: number,
+): Positions {
+  let start = from;
+  for (const [source, head] of channel.head.entries()) {
+    let high = head;
+    for (let seq = seqOf(from, source) + 1; seq <= high;) {
+      const message = firstMessageFrom(state, channel.name, { source, seq });
+      if (message !== undefined && message.atMs < oldestMs) start = past(start, message);
+      else high = seq - 1;
+      const low = seqOf(start, source) + 1;
+      seq = Math.max(low, Math.floor((low + high) / 2));
+    }
+  }
+  return start;
 }
 
 /** The fields `messages` and `cursor`, as JSON without its braces. */

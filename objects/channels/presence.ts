@@ -37,6 +37,9 @@ export class Presence implements Replicated {
   /** This node's own members, with the number of sockets that each is on. */
   readonly #local = new Map<string, { attendance: Attendance; socketCount: number }>();
   readonly #fetching = new Map<number, ((hasAnswered: boolean) => void)[]>();
+  /** By peer: the surveys that wait for the call in flight to end, and then share the next. */
+  readonly #surveying = new Map<number, ((hasAnswered: boolean) => void)[]>();
+  #localSize = 0;
   #isRestoring = true;
 
   constructor(parts: SourceFeedParts & { view: View }) {
@@ -58,7 +61,8 @@ export class Presence implements Replicated {
   }
 
   get isFull(): boolean {
-    return this.#local.size >= LIMITS.membersPerNode;
+    const maxSize = LIMITS.memberBytesPerNamespace / this.#parts.roster.size;
+    return this.#local.size >= LIMITS.membersPerNode || this.#localSize >= maxSize;
   }
 
   /** Call this once the sockets that outlived hibernation have joined. A reset has none. */
@@ -71,9 +75,11 @@ export class Presence implements Replicated {
 
   join(channel: string, { data, id }: Member): void {
     const key = `${channel}\t${id}`;
-    const entry = this.#local.get(key) ?? { attendance: { channel, id, data }, socketCount: 0 };
-    this.#local.set(key, entry);
-    if (++entry.socketCount === 1 && !this.#isRestoring) this.#publish([entry.attendance]);
+    const earlier = this.#local.get(key);
+    const attendance = { channel, id, data };
+    this.#local.set(key, { attendance, socketCount: (earlier?.socketCount ?? 0) + 1 });
+    this.#localSize += sizeOf(attendance) - sizeOf(earlier?.attendance);
+    if (earlier?.attendance.data !== data && !this.#isRestoring) this.#publish([attendance]);
   }
 
   leave(channel: string, { id }: Member): void {
@@ -81,6 +87,7 @@ export class Presence implements Replicated {
     const entry = this.#local.get(key);
     if (entry === undefined || --entry.socketCount > 0) return;
     this.#local.delete(key);
+    this.#localSize -= sizeOf(entry.attendance);
     this.#publish([{ channel, id }]);
   }
 
@@ -104,7 +111,7 @@ export class Presence implements Replicated {
         );
     };
     for (const peer of peers) {
-      this.#ask(peer, (hasAnswered) => {
+      this.#askSoon(peer, (hasAnswered) => {
         if (hasAnswered) answered.push(peer);
         countDown();
       });
@@ -169,6 +176,21 @@ export class Presence implements Replicated {
     });
   }
 
+  /** Like `#ask`, with one call in flight however many ask. Each is answered by a call that began later. */
+  #askSoon(peer: number, onEnd: (hasAnswered: boolean) => void): void {
+    if (this.#surveying.get(peer)?.push(onEnd)) return;
+    const askFor = (listeners: (typeof onEnd)[]): void => {
+      const next: typeof listeners = [];
+      this.#surveying.set(peer, next);
+      this.#ask(peer, (hasAnswered) => {
+        if (next.length > 0) askFor(next);
+        else this.#surveying.delete(peer);
+        for (const listener of listeners) listener(hasAnswered);
+      });
+    };
+    askFor([onEnd]);
+  }
+
   #ask(peer: number, onEnd: (hasAnswered: boolean) => void): void {
     let hasEnded = false;
     const end = (hasAnswered: boolean): void => {
@@ -193,4 +215,8 @@ export class Presence implements Replicated {
     for (const change of this.#table.apply(node, changes, version))
       this.#parts.hub.announce(change);
   }
+}
+
+function sizeOf(attendance: Attendance | undefined): number {
+  return attendance === undefined ? 0 : JSON.stringify(attendance).length;
 }

@@ -101,3 +101,12 @@ export function messagesAfter(
   });
   return inOrder(sequences);
 }
+
+export function firstMessageFrom(
+  state: Reader,
+  channel: string,
+  { seq, source }: Place,
+): StoredMessage | undefined {
+  const from = messages.key([channel, source, seq]);
+  return messages.first(state, startingAt(from, messages.under(channel, source)));
+}

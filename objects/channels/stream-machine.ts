@@ -11,8 +11,6 @@ export type StreamOperation =
   /** Answers `{head}`, the position of the channel's last message. */
   | { type: 'stream.head'; channel: string };
 
-const CALL_WEIGHT = 1024;
-
 /** The state machine of a stream lane. The lane is the one source of its channels' messages. */
 export function streamMachine(retention: Retention): Machine<StreamOperation> {
   const append = (
@@ -41,10 +39,7 @@ export function streamMachine(retention: Retention): Machine<StreamOperation> {
       }
       return { answer: success({ head: channels.get(step.state, [channel])?.head ?? [] }) };
     },
-    weigh(operation) {
-      const drafts = operation.type === 'stream.append' ? operation.drafts : [];
-      return drafts.reduce((sum, { data }) => sum + data.length, CALL_WEIGHT);
-    },
+
     runChore() {
       throw new Error('A stream lane has no chores.');
     },

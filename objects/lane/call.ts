@@ -17,6 +17,10 @@ export interface Call<Operation = unknown> {
   isContested: boolean;
 }
 
+export function isObserver({ isWrite, waitMs }: Pick<Call, 'isWrite' | 'waitMs'>): boolean {
+  return !isWrite && waitMs > 0;
+}
+
 /** Attempts expire this long after the call's wait has ended. */
 export const ATTEMPT_WINDOW_MS = 4500;
 

@@ -17,8 +17,7 @@ export interface Machine<Operation> {
   hasManyChores(state: Reader): boolean;
   /** Whether an operation is right whichever chores have run, and so need not wait for a backlog. */
   ignoresChores(operation: Operation): boolean;
-  /** Roughly the bytes that an operation holds while it waits its turn. */
-  weigh(operation: Operation): number;
+
   /** Whether an operation keeps or frees what a client holds. Overload turns these away last. */
   isUrgent(operation: Operation): boolean;
   readonly sweeps: readonly Sweep[];

@@ -1,17 +1,27 @@
 import { Proposer, type ProposerParts } from '../paxos/proposer.ts';
 import type { Deadlines } from '../runtime/deadlines.ts';
 import type { Host } from '../runtime/host.ts';
+import { OBSERVERS_SHARE, weightOf } from '../runtime/load.ts';
 import type { Peers } from '../runtime/peers.ts';
 import type { Tuning } from '../runtime/tuning.ts';
 import type { Entry } from '../state/entry.ts';
-import { dismiss, jobFor, type Call, type Caller, type DeclineReason, type Job } from './call.ts';
+import {
+  dismiss,
+  isObserver,
+  jobFor,
+  type Call,
+  type Caller,
+  type DeclineReason,
+  type Job,
+} from './call.ts';
 import { ClockCheck } from './clock-check.ts';
 import { Executor, type Batch } from './executor.ts';
 import type { Machine } from './machine.ts';
 import { Parking } from './parking.ts';
 
-/** The weight of the calls that a holder keeps, queued or parked. Urgent ones may add half. */
-const MAX_LOAD = 24 * 1024 * 1024;
+/** The weight of the calls that a holder keeps, queued or parked. */
+const MAX_LOAD = 32 * 1024 * 1024;
+const URGENT_SHARE = 1.25;
 
 export interface TermParts<Operation> extends ProposerParts {
   host: Host;
@@ -84,9 +94,10 @@ export class Term<Operation> {
 
   submit(call: Call<Operation>, arrivedAtMs: number, caller: Caller): void {
     const { machine } = this.#parts;
-    const weight = machine.weigh(call.operation);
-    const maxLoad = machine.isUrgent(call.operation) ? MAX_LOAD * 1.5 : MAX_LOAD;
-    if (this.#load + weight > maxLoad) {
+    const weight = weightOf(call.operation as object);
+    const usualShare = isObserver(call) ? OBSERVERS_SHARE : 1;
+    const share = machine.isUrgent(call.operation) ? URGENT_SHARE : usualShare;
+    if (this.#load + weight > MAX_LOAD * share) {
       return caller.respond({ type: 'declined', reason: 'overloaded' });
     }
     this.#load += weight;

@@ -14,7 +14,6 @@ import { force, release, undo } from './release.ts';
 /** A free lock keeps its own revision until the namespace has gone this much further. */
 export const REVISIONS_REMEMBERED = 100_000;
 
-const CALL_WEIGHT = 1024;
 const MANY_LEASES = 1000;
 
 const forgetFreeLocks: Sweep = {
@@ -86,9 +85,6 @@ export const coordination: Machine<CoordinationOperation> = {
   hasManyChores: (state) => (totals.get(state, [])?.leaseCount ?? 0) > MANY_LEASES,
 
   ignoresChores: ({ type }) => type === 'lease.renew',
-
-  weigh: (operation) =>
-    CALL_WEIGHT + (operation.type === 'lock.acquire' ? (operation.value?.length ?? 0) : 0),
 
   isUrgent: ({ type }) =>
     type === 'lease.renew' ||

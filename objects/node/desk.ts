@@ -6,7 +6,7 @@ import { isForChannels } from '../../shared/operations.ts';
 import type { ChannelOperation, Operation, OperationOf, Seat } from '../../shared/operations.ts';
 import type { Channels } from '../channels/channels.ts';
 import { describeMembers } from '../channels/member-table.ts';
-import type { Call } from '../lane/call.ts';
+import { isObserver, type Call } from '../lane/call.ts';
 import type { AnyLane } from '../lane/lane.ts';
 import { takeCensus } from '../routing/census.ts';
 import { describeCluster, describeMetrics } from '../routing/describe.ts';
@@ -15,14 +15,12 @@ import { dispatch, type Route } from '../routing/dispatch.ts';
 import { firstCall } from '../routing/errand.ts';
 import type { Census } from '../routing/protocol.ts';
 import type { Host } from '../runtime/host.ts';
-import type { Load } from '../runtime/load.ts';
+import { weightOf, type Load } from '../runtime/load.ts';
 import type { Roster } from '../runtime/roster.ts';
 import type { Sockets } from '../sockets/sockets.ts';
 import type { Relay } from './relay.ts';
 
 export const COORDINATION_LANE = 0;
-
-const CALL_WEIGHT = 1024;
 
 type Respond = (answer: Answer) => void;
 
@@ -45,7 +43,7 @@ export class Desk {
 
   /** For a call from the gateway. */
   take(call: Call<Operation>, respond: Respond): void {
-    const admitted = this.#parts.load.admit(CALL_WEIGHT + payloadOf(call.operation), respond);
+    const admitted = this.#parts.load.admit(weightOf(call.operation), isObserver(call), respond);
     if (admitted !== undefined) this.#perform(call, admitted);
   }
 
@@ -137,9 +135,4 @@ export class Desk {
     directory.count = Math.max(directory.count, member.lane(lane).token.count);
     return { close, route: { clock: host, transport, directory, configuredSize: size, home } };
   }
-}
-
-function payloadOf(operation: Operation): number {
-  if (operation.type === 'channel.publish') return operation.data.length;
-  return operation.type === 'lock.acquire' ? (operation.value?.length ?? 0) : 0;
 }

@@ -6,11 +6,9 @@ import { LIMITS } from '../../shared/limits.ts';
 import { draftOf, type Channels } from '../channels/channels.ts';
 import { ATTEMPT_WINDOW_MS } from '../lane/call.ts';
 import type { Host } from '../runtime/host.ts';
-import type { Load } from '../runtime/load.ts';
+import { weightOf, type Load } from '../runtime/load.ts';
 import type { Session } from './session.ts';
 import { Turns } from './turns.ts';
-
-const CALL_WEIGHT = 1024;
 
 /** So that one socket cannot take all of its node's room. */
 const MAX_SOCKET_LOAD = 8 * 1024 * 1024;
@@ -42,13 +40,12 @@ export class Conversation {
   /** A binary frame has no text. */
   onFrame(text: string | undefined): void {
     if (this.session.closeIfDue()) return;
-    const objects = this.#split(text);
-    const weight = CALL_WEIGHT + Math.ceil((text?.length ?? 0) / objects.length);
-    for (const object of objects) {
+    for (const object of this.#split(text)) {
+      if (this.session.isEnded) break;
       let id: JsonText | undefined;
       try {
         id = idOf(object);
-        this.#obey(readCommand(object, this.session.caller), id, weight);
+        this.#obey(readCommand(object, this.session.caller), id);
       } catch (error) {
         this.#refuse(id, error);
       }
@@ -77,12 +74,12 @@ export class Conversation {
     this.session.send(`{"id":${id ?? null},"status":${status},"body":${body}}`);
   }
 
-  #obey(command: Command, id: JsonText | undefined, weight: number): void {
+  #obey(command: Command, id: JsonText | undefined): void {
     const { session } = this;
     if (command.op === 'sync') session.onEcho(command.n);
     if (command.op === 'sync' || command.op === 'ping') return this.#answer(id, success({}));
 
-    const respond = this.#admit(weight, (answer) => this.#answer(id, answer));
+    const respond = this.#admit(command, (answer) => this.#answer(id, answer));
     if (respond === undefined) return;
     const arrivedAtMs = this.#parts.host.now();
     if (command.op === 'call') return this.#call(command, arrivedAtMs, respond);
@@ -111,12 +108,15 @@ export class Conversation {
   }
 
   /** Counts a call as open until it is answered, or refuses it. */
-  #admit(weight: number, respond: Respond): Respond | undefined {
+  #admit(command: Command, respond: Respond): Respond | undefined {
     if (this.#openCount >= LIMITS.callsPerSocket || this.#openWeight >= MAX_SOCKET_LOAD) {
       respond(problem('overloaded', 'This socket has too many calls in progress.'));
       return undefined;
     }
-    const admitted = this.#parts.load.admit(weight, respond);
+    const weight = weightOf(command);
+    const intent = command.op === 'call' ? command.intent : undefined;
+    const isObserver = intent?.type === 'read' && (intent.waitMs ?? 0) > 0;
+    const admitted = this.#parts.load.admit(weight, isObserver, respond);
     if (admitted === undefined) return undefined;
     this.#openCount++;
     this.#openWeight += weight;

@@ -8,6 +8,9 @@ const WINDOW = 2 * 1024 * 1024;
 /** Answers are sent even while messages are paused, up to this. */
 const MAX_UNECHOED = 16 * 1024 * 1024;
 
+/** Once a node's sockets are this far behind together, each is paused until it has echoed all. */
+const MAX_BACKLOG = 32 * 1024 * 1024;
+
 export const MAX_PAUSE_MS = 30_000;
 
 /** Counts of characters sent. */
@@ -22,10 +25,17 @@ export interface FlowState {
 export class Flow {
   readonly state: FlowState;
   readonly #socket: Socket;
+  readonly #totals: { backlog: number };
 
-  constructor(socket: Socket, state: FlowState = { sent: 0, synced: 0, echoed: 0 }) {
+  constructor(
+    socket: Socket,
+    totals: { backlog: number },
+    state: FlowState = { sent: 0, synced: 0, echoed: 0 },
+  ) {
     this.#socket = socket;
+    this.#totals = totals;
     this.state = state;
+    totals.backlog += state.synced - state.echoed;
   }
 
   get isPaused(): boolean {
@@ -42,19 +52,31 @@ export class Flow {
     this.#socket.send(text);
     state.sent += text.length;
     if (state.sent - state.synced >= SYNC_INTERVAL) {
+      this.#totals.backlog += state.sent - state.synced;
       state.synced = state.sent;
       this.#socket.send(`{"op":"sync","n":${state.synced}}`);
     }
-    return !this.isPaused && state.sent - state.echoed >= WINDOW;
+    return !this.isPaused && this.#isWindowFull();
   }
 
   /** Returns whether that ends a pause. */
   onEcho(n: number): boolean {
     const { state } = this;
     if (n > state.synced) throw invalid(`The server has sent no sync with "n" ${n}.`);
+    this.#totals.backlog -= Math.max(0, n - state.echoed);
     state.echoed = Math.max(state.echoed, n);
-    if (!this.isPaused || state.sent - state.echoed >= WINDOW) return false;
+    if (!this.isPaused || this.#isWindowFull()) return false;
     state.pausedAtMs = undefined;
     return true;
+  }
+
+  end(): void {
+    this.#totals.backlog -= this.state.synced - this.state.echoed;
+    this.state.echoed = this.state.synced;
+  }
+
+  #isWindowFull(): boolean {
+    const window = this.#totals.backlog > MAX_BACKLOG ? SYNC_INTERVAL : WINDOW;
+    return this.state.sent - this.state.echoed >= window;
   }
 }

@@ -7,7 +7,12 @@ import type { Channels } from '../channels/channels.ts';
 import type { Attempt } from '../channels/feed.ts';
 import type { Clock, Socket } from '../runtime/host.ts';
 import { Flow, MAX_PAUSE_MS, type FlowState } from './flow.ts';
-import { Subscription, type Outlet, type SubscriptionState } from './subscription.ts';
+import {
+  sizeOfSubscription,
+  Subscription,
+  type Outlet,
+  type SubscriptionState,
+} from './subscription.ts';
 
 const POLICY_VIOLATION = 1008;
 const TOO_SLOW = 'Too slow: read the frames, and echo each sync.';
@@ -22,6 +27,8 @@ export interface SessionState {
 export interface SessionParts {
   clock: Clock;
   channels: Channels;
+  /** Over all sockets of the node. */
+  totals: { backlog: number; subscriptionSize: number };
   onChanged(session: Session): void;
   onDeadline(atMs: number): void;
   onEnded(session: Session): void;
@@ -34,13 +41,14 @@ export class Session implements Outlet {
   readonly #parts: SessionParts;
   readonly #flow: Flow;
   readonly #subscriptions = new Map<string, Subscription>();
+  #subscriptionSize = 0;
   #isEnded = false;
 
   constructor(parts: SessionParts, socket: Socket, state: SessionState) {
     this.socket = socket;
     this.caller = state.caller;
     this.#parts = parts;
-    this.#flow = new Flow(socket, state.flow);
+    this.#flow = new Flow(socket, parts.totals, state.flow);
     for (const subscription of state.subscriptions) this.#attach(subscription);
     parts.onDeadline(this.closesAtMs);
   }
@@ -102,10 +110,9 @@ export class Session implements Outlet {
     if (this.#isEnded) return;
     const { channel } = state;
     const earlier = this.#subscriptions.get(channel);
-    const joined = this.#parts.channels.presence.membersOf(channel);
+    const joined = earlier === undefined ? this.#parts.channels.presence.membersOf(channel) : [];
     if (earlier !== undefined) this.#parts.channels.hub.remove(earlier);
-    else if (joined.length > 0)
-      new Subscription(this, state).onPresence({ channel, joined, left: [] });
+    if (joined.length > 0) new Subscription(this, state).onPresence({ channel, joined, left: [] });
     if (this.#isEnded) return;
     this.#attach(state);
     if (earlier !== undefined) this.#detach(earlier);
@@ -132,6 +139,7 @@ export class Session implements Outlet {
   end(): void {
     if (this.#isEnded) return;
     this.#isEnded = true;
+    this.#flow.end();
     this.#parts.onEnded(this);
     // This can be called in the middle of a delivery, or of a change of presence.
     this.#parts.clock.after(0, () => {
@@ -145,8 +153,16 @@ export class Session implements Outlet {
     this.end();
   }
 
-  #refusalOf({ channel, presence }: Subscribe): Answer | undefined {
-    const { membersPerNode, subscriptionsPerSocket } = LIMITS;
+  #refusalOf(request: Subscribe): Answer | undefined {
+    const { channel, presence } = request;
+    const { subscriptionBytesPerNode, subscriptionBytesPerSocket, subscriptionsPerSocket } = LIMITS;
+    const size = sizeOfSubscription(request);
+    if (this.#subscriptionSize + size > subscriptionBytesPerSocket) {
+      return problem('overloaded', "This socket's subscriptions are as large as they may be.");
+    }
+    if (this.#parts.totals.subscriptionSize + size > subscriptionBytesPerNode) {
+      return problem('overloaded', 'This node has as many subscriptions as it may.');
+    }
     if (!this.#subscriptions.has(channel) && this.#subscriptions.size >= subscriptionsPerSocket) {
       return problem(
         'overloaded',
@@ -154,19 +170,26 @@ export class Session implements Outlet {
       );
     }
     if (presence === undefined || !this.#parts.channels.presence.isFull) return undefined;
-    return problem('overloaded', `This node is at its limit of ${membersPerNode} members.`);
+    return problem('overloaded', 'This node has as many members as it may.');
+  }
+
+  #count(size: number): void {
+    this.#subscriptionSize += size;
+    this.#parts.totals.subscriptionSize += size;
   }
 
   #attach(state: SubscriptionState): void {
     const { hub, presence } = this.#parts.channels;
     const subscription = new Subscription(this, state);
     this.#subscriptions.set(state.channel, subscription);
+    this.#count(subscription.size);
     hub.add(subscription);
     if (state.presence !== undefined) presence.join(state.channel, state.presence);
   }
 
   #detach(subscription: Subscription): void {
     const { hub, presence } = this.#parts.channels;
+    this.#count(-subscription.size);
     hub.remove(subscription);
     if (subscription.presence !== undefined)
       presence.leave(subscription.channel, subscription.presence);

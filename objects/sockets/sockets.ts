@@ -28,6 +28,7 @@ export class Sockets {
     this.#parts = parts;
     this.#sessionParts = {
       clock: host,
+      totals: { backlog: 0, subscriptionSize: 0 },
       channels,
       onChanged: (session) => this.#saveSoon(session),
       onDeadline: (atMs) => this.#checkBy(atMs),

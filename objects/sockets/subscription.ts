@@ -14,6 +14,11 @@ export interface SubscriptionState extends Omit<Subscribe, 'after'> {
   hasMissed?: boolean;
 }
 
+/** Roughly the bytes that it takes, in memory and when saved. */
+export function sizeOfSubscription(state: SubscriptionState | Subscribe): number {
+  return 256 + JSON.stringify(state).length;
+}
+
 export interface Outlet {
   readonly isPaused: boolean;
   send(text: string): void;
@@ -24,6 +29,7 @@ export class Subscription implements Subscriber {
   readonly channel: string;
   readonly limit = LIMITS.pageSize;
   readonly presence: Subscribe['presence'];
+  readonly size: number;
   cursor: Positions;
   hasMissed: boolean;
   readonly #eachCursor: boolean | undefined;
@@ -32,6 +38,7 @@ export class Subscription implements Subscriber {
   constructor(outlet: Outlet, state: SubscriptionState) {
     this.channel = state.channel;
     this.presence = state.presence;
+    this.size = sizeOfSubscription(state);
     this.cursor = state.cursor;
     this.hasMissed = state.hasMissed ?? false;
     this.#eachCursor = state.eachCursor;

@@ -47,6 +47,17 @@ for (const channel of ALL) {
     expect(await socket.received(2)).toEqual(['once', 'last']);
   });
 
+  test(`${channel}: a key is not reused while its message is in flight`, async ({
+    api,
+    expect,
+  }) => {
+    const socket = await api.connect();
+    const answers = await socket.askAll(
+      [1, 2].map((data) => ({ op: 'publish', channel, data, key: 'key' })),
+    );
+    expect(answers.map(({ status }) => status)).toEqual([200, 422]);
+  });
+
   test(`${channel}: a subscriber starts now, and ends on unsubscribing`, async ({
     api,
     expect,

@@ -179,3 +179,19 @@ test("a crashed node's members leave", async ({ api, expect }) => {
   expect((await api.get('/presence/room')).members).toEqual([]);
   expect(idsIn(watcher, 'joined')).toEqual(['gone']);
 });
+
+test("a member's data can change", async ({ api, expect }) => {
+  const socket = await api.subscribe('room', { presence: { id: 'a', data: 'here' } });
+  await socket.subscribe('room', { presence: { id: 'a', data: 'away' } });
+  expect((await api.get('/presence/room')).members).toEqual([{ id: 'a', data: 'away' }]);
+  expect([idsIn(socket, 'joined'), idsIn(socket, 'left')]).toEqual([['a', 'a'], []]);
+});
+
+test("a socket's subscriptions have a limit on their size", async ({ api, expect }) => {
+  const socket = await api.connect();
+  const presence = { id: 'a', data: '"'.repeat(500) };
+  const answers = await socket.askAll(
+    range(150).map((index) => ({ op: 'subscribe', channel: `_best-effort/${index}`, presence })),
+  );
+  expect([answers[0].status, answers.at(-1).status]).toEqual([200, 429]);
+});

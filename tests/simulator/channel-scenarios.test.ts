@@ -99,3 +99,63 @@ test('a busy channel writes nothing to the lane of locks', async () => {
   const slots = range(6).map((lane) => world.referee.lane(lane).chosen.length);
   expect(slots.map((count) => count > 0)).toEqual([false, true, true, true, true, true]);
 });
+
+for (const channel of ['_reliable/chat', '_causal/chat']) {
+  test(`${channel}: a key that is used again a day later is a new message on every node`, async () => {
+    const { api } = simulated({ size: 3, tuning: { ...TUNING, historyMs: 7 * 86_400_000 } });
+    const sockets = await subscribeEverywhere(api, channel, range(3));
+    await api.publish(channel, 'report', { key: 'daily', node: 0 });
+    await api.sleep(86_400_000);
+    await api.publish(channel, 'report', { key: 'daily', node: 0 });
+    for (const socket of sockets) expect(await socket.received(2)).toEqual(['report', 'report']);
+  });
+}
+
+test('a read starts exactly after the messages that are too old', async () => {
+  const { api } = simulated({ size: 1 });
+  const socket = await api.connect();
+  for (const round of range(3)) {
+    await socket.publishAll(
+      'chat',
+      range(50).map((index) => 50 * round + index),
+    );
+    await socket.publishAll('other', range(7));
+    await api.sleep(TUNING.historyMs * 0.4);
+  }
+  const { messages } = await api.get('/channels/chat');
+  expect(messages.map(({ data }) => data)).toEqual(range(150).slice(50));
+});
+
+test('a paused reader that has slept through hibernation is told of no gap', async () => {
+  const { api } = simulated();
+  const slow = await api.subscribe('chat');
+  slow.isEchoing = false;
+  for (const _ of range(40)) await api.publish('chat', ' '.repeat(60_000));
+  await api.sleep(26_000);
+  slow.send(slow.pushed('sync').at(-1));
+  await slow.received(40);
+  expect(slow.pushed('gap')).toEqual([]);
+});
+
+test('waiting reads leave room for everything else', async () => {
+  const { api } = simulated({ size: 1 });
+  const read = { op: 'call', method: 'GET', path: '/channels/_best-effort/a?waitMs=300000' };
+  for (const _ of range(35)) {
+    const socket = await api.connect();
+    socket.send(range(1000).map(() => read));
+    socket.close();
+  }
+  const socket = await api.connect();
+  expect((await socket.ask(read)).code).toBe('overloaded');
+  expect((await socket.call('POST', '/locks/a')).status).toBe(200);
+});
+
+test('a burst of presence reads lists everybody every time', async () => {
+  const { api } = simulated();
+  for (const node of range(5)) await api.subscribe('room', { node, presence: { id: `${node}` } });
+  const socket = await api.connect();
+  const answers = await socket.askAll(
+    range(500).map(() => ({ op: 'call', method: 'GET', path: '/presence/room' })),
+  );
+  expect(new Set(answers.map(({ members }) => members.length))).toEqual(new Set([5]));
+});
