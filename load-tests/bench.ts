@@ -1,10 +1,17 @@
 import { cpus } from 'node:os';
 import { Argument, Command } from 'commander';
 import { benchChannels } from './benchmarks/channels.ts';
+import { benchKeys } from './benchmarks/keys.ts';
 import { benchOverhead } from './benchmarks/overhead.ts';
+import { benchVotes } from './benchmarks/votes.ts';
 import { Rig, type BenchOptions } from './rig.ts';
 
-const BENCHMARKS = { overhead: benchOverhead, channels: benchChannels };
+const BENCHMARKS = {
+  overhead: benchOverhead,
+  channels: benchChannels,
+  keys: benchKeys,
+  votes: benchVotes,
+};
 
 async function bench(names: string[], options: BenchOptions): Promise<void> {
   console.log(`${cpus().length} x ${cpus()[0]?.model}`);

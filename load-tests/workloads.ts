@@ -1,32 +1,48 @@
 import { setTimeout } from 'node:timers/promises';
 import { range } from '../objects/runtime/roster.ts';
 import type { HttpClient } from './http.ts';
+import { median } from './statistics.ts';
 
 const ACQUIRE = JSON.stringify({ ttlMs: 30_000 });
 
 export interface Throughput {
   callCount: number;
   callsPerSecond: number;
+  medianStepMs: number;
 }
 
-/** Each client acquires and releases a lock of its own. That is two calls. */
-export async function cycleLocks(
-  http: HttpClient,
-  base: string,
-  { clientCount, durationMs }: { clientCount: number; durationMs: number },
+export interface Load {
+  clientCount: number;
+  durationMs: number;
+}
+
+/** Each client repeats `step`, which makes `callsPerStep` calls, until the time is up. */
+export async function repeat(
+  { clientCount, durationMs }: Load,
+  callsPerStep: number,
+  step: (client: number) => Promise<unknown>,
 ): Promise<Throughput> {
   const startMs = performance.now();
-  let callCount = 0;
+  const timesMs: number[] = [];
   const work = async (client: number): Promise<void> => {
-    const lock = `${base}/locks/lock-${client}`;
-    while (performance.now() - startMs < durationMs) {
-      const { lease } = JSON.parse(await http.expectOk('POST', lock, ACQUIRE)) as { lease: string };
-      await http.expectOk('DELETE', `${lock}?lease=${lease}`);
-      callCount += 2;
+    for (let nowMs = startMs; nowMs - startMs < durationMs; nowMs = performance.now()) {
+      await step(client);
+      timesMs.push(performance.now() - nowMs);
     }
   };
   await Promise.all(range(clientCount).map(work));
-  return { callCount, callsPerSecond: (1000 * callCount) / (performance.now() - startMs) };
+  const callCount = callsPerStep * timesMs.length;
+  const callsPerSecond = (1000 * callCount) / (performance.now() - startMs);
+  return { callCount, callsPerSecond, medianStepMs: median(timesMs) };
+}
+
+/** Each client acquires and releases a lock of its own. That is two calls. */
+export function cycleLocks(http: HttpClient, base: string, load: Load): Promise<Throughput> {
+  return repeat(load, 2, async (client) => {
+    const lock = `${base}/locks/lock-${client}`;
+    const { lease } = JSON.parse(await http.expectOk('POST', lock, ACQUIRE)) as { lease: string };
+    await http.expectOk('DELETE', `${lock}?lease=${lease}`);
+  });
 }
 
 /** Stalls the token holder, and times the next acquire. */
@@ -46,10 +62,16 @@ export async function timeTakeover(http: HttpClient, base: string): Promise<numb
   return elapsedMs;
 }
 
-/** One of the metrics, added up over the nodes. */
-export async function readCounter(http: HttpClient, base: string, name: string): Promise<number> {
+/** One of the metrics, added up over the nodes, or of one. */
+export async function readCounter(
+  http: HttpClient,
+  base: string,
+  name: string,
+  node?: number,
+): Promise<number> {
   const lines = (await http.expectOk('GET', `${base}/metrics`)).split('\n');
   return lines
     .filter((line) => line.startsWith(`tessera_${name}_total{`))
+    .filter((line) => node === undefined || line.includes(`node="${node}"`))
     .reduce((sum, line) => sum + Number(line.split(' ')[1]), 0);
 }

@@ -52,3 +52,30 @@ export function nestingOf(text: JsonText): number {
   }
   return deepest;
 }
+
+/** Whether two texts are the same JSON, whatever their order of fields and spelling of numbers. */
+export function isSameJson(a: JsonText, b: JsonText): boolean {
+  return a === b || canonical(parseExactly(a)) === canonical(parseExactly(b));
+}
+
+function canonical(value: unknown): string {
+  const number = typeof value === 'number' ? `${value}` : numberSource(value);
+  if (number !== undefined) return canonicalNumber(number);
+  if (typeof value !== 'object' || value === null) return JSON.stringify(value);
+  if (Array.isArray(value)) return `[${value.map(canonical).join()}]`;
+  const fields = Object.entries(value).map(
+    ([name, field]) => `${JSON.stringify(name)}:${canonical(field)}`,
+  );
+  return `{${fields.toSorted().join()}}`;
+}
+
+/** Significant digits and a power of ten. */
+function canonicalNumber(text: string): string {
+  const [, sign = '', whole = '', fraction = '', exponent = '0'] =
+    /^(-?)(\d+)(?:\.(\d+))?(?:e([+-]?\d+))?$/i.exec(text) ?? [];
+  const digits = (whole + fraction).replace(/^0+/, '');
+  let length = digits.length;
+  while (digits[length - 1] === '0') length--;
+  const power = Number(exponent) - fraction.length + digits.length - length;
+  return length === 0 ? '0' : `${sign}${digits.slice(0, length)}e${power}`;
+}

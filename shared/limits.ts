@@ -22,6 +22,20 @@ export const LIMITS = {
   claimsPerNamespace: 1_000_000,
   lockValueBytesPerNamespace: 1024 * MIB,
 
+  keysPerNamespace: 1_000_000,
+  /** In each of a transaction's three lists. */
+  transactionLength: 128,
+  /** The values of one transaction's branch, or of one append to a journal. */
+  writtenBytes: MIB,
+  /** The values that one transaction reads or compares. */
+  transactionReadBytes: 4 * MIB,
+  maxK: 3,
+  decisionsPerNamespace: 1_000_000,
+  decisionBytesPerNamespace: 1024 * MIB,
+  recordsPerAppend: 1000,
+  /** Shared evenly among the lanes. */
+  journalsPerNamespace: 1_000_000,
+  journalBytesPerNamespace: 1024 * MIB,
   messageBytes: 64 * KIB,
   /** For each lane of ordered channels, and for each other delivery. */
   channelsPerHistory: 100_000,

@@ -35,33 +35,81 @@ export interface PassToken {
   to?: number;
 }
 
-export type CoordinationOperation = LeaseOperation | LockOperation | PassToken;
+/** Holds while this fence holds this lock. */
+export interface Guard {
+  lock: string;
+  fence: number;
+}
+
+export type Condition =
+  { key: string; revision: number } | { key: string; value: JsonText } | Guard;
+
+export type Action =
+  | { op: 'get' | 'delete'; key: string }
+  | { op: 'put'; key: string; value: JsonText; lease?: string }
+  | { op: 'increment'; key: string; by: number; lease?: string };
+
+export type KeyOperation =
+  | { type: 'kv.write'; action: Action; ifRevision?: number; guard?: Guard }
+  | { type: 'kv.txn'; conditions: Condition[]; onSuccess: Action[]; onFailure: Action[] }
+  | { type: 'kv.get'; key: string }
+  | {
+      type: 'kv.list';
+      prefix: string;
+      limit: number;
+      from?: { revision: number; afterKey: string };
+    }
+  | { type: 'kv.watch'; prefix: string; after?: number; limit: number };
+
+export type CoordinationOperation = LeaseOperation | LockOperation | KeyOperation | PassToken;
+
+export type DecisionOperation =
+  | { type: 'decision.propose'; name: string; k: number; value: JsonText }
+  | { type: 'decision.get'; name: string; k: number };
+
+export interface Checkpoint {
+  position: number;
+  data: JsonText;
+}
+
+export type JournalOperation =
+  | { type: 'journal.open'; name: string }
+  | {
+      type: 'journal.append';
+      name: string;
+      epoch: number;
+      records: JsonText[];
+      checkpoint?: Checkpoint;
+    }
+  | { type: 'journal.read'; name: string; after?: number; limit: number };
 
 export interface Member {
   id: string;
   data: JsonText;
 }
 
-/** Any node serves these, where a coordination operation needs the token holder. */
 export type ChannelOperation =
   | { type: 'channel.publish'; name: string; data: JsonText; after?: Positions }
   | { type: 'channel.read'; name: string; after?: Positions; limit: number }
   | { type: 'presence.list'; name: string }
-  /** Finds a node for a new socket, and readies it for the socket's first channel if it has one. */
+  /** Finds a node for a new socket, and readies it for the socket's first topic if it has one. */
   | { type: 'socket.seat'; name?: string; after?: Positions };
 
 /** The answer to `socket.seat`. */
 export interface Seat {
   node: number;
-  /** Where the first channel's delivery starts. */
+  /** Where the first topic's delivery starts. */
   after?: Positions;
 }
 
-/** A request that has been validated and authorised. */
-export type Operation = CoordinationOperation | ChannelOperation;
+/** Any node serves these, where a coordination operation needs the token holder. */
+export type RoamingOperation = ChannelOperation | DecisionOperation | JournalOperation;
 
-export function isForChannels(operation: Operation): operation is ChannelOperation {
-  return /^(?:channel|presence|socket)\./.test(operation.type);
+/** A request that has been validated and authorised. */
+export type Operation = CoordinationOperation | RoamingOperation;
+
+export function isRoaming(operation: Operation): operation is RoamingOperation {
+  return /^(?:channel|presence|socket|decision|journal)\./.test(operation.type);
 }
 
 /** The member of `Operation` with the given `type`. */

@@ -3,28 +3,55 @@ import { DEFAULTS, LIMITS } from './limits.ts';
 
 const MIB = 1024 * 1024;
 
-/** Each setting's variable, default and range. docs/deploy.md describes them. */
-export const SETTINGS = {
-  nodes: { variable: 'TESSERA_NODES', preset: DEFAULTS.nodes, min: 1, max: LIMITS.nodes },
-  historyMessages: { variable: 'TESSERA_HISTORY_MESSAGES', preset: 10_000, min: 1, max: 100_000 },
-  historyBytes: { variable: 'TESSERA_HISTORY_BYTES', preset: 16 * MIB, min: MIB, max: 128 * MIB },
-  historyMs: { variable: 'TESSERA_HISTORY_MS', preset: 3_600_000, min: 1000, max: 604_800_000 },
-  packetBytes: { variable: 'TESSERA_PACKET_BYTES', preset: MIB / 2, min: 1, max: 2 * MIB },
-  packetDelayMs: { variable: 'TESSERA_PACKET_DELAY_MS', preset: 0, min: 0, max: 250 },
-} as const;
+interface Setting<Value> {
+  variable: string;
+  preset: Value;
+  /** Completes "It must be". */
+  rule: string;
+  /** Undefined for text that breaks the rule. */
+  parse(text: string): Value | undefined;
+}
 
-export type Settings = Record<keyof typeof SETTINGS, number>;
+function whole(variable: string, preset: number, min: number, max: number): Setting<number> {
+  const parse = (text: string): number | undefined => {
+    const value = Number(text);
+    return Number.isInteger(value) && value >= min && value <= max ? value : undefined;
+  };
+  return { variable, preset, parse, rule: `a whole number from ${min} to ${max}` };
+}
+
+/** The first choice is the default. */
+function choice<const Value extends string>(
+  variable: string,
+  choices: [Value, ...Value[]],
+): Setting<Value> {
+  const parse = (text: string): Value | undefined => choices.find((one) => one === text);
+  return { variable, preset: choices[0], parse, rule: choices.join(' or ') };
+}
+
+/** docs/deploy.md describes these. */
+export const SETTINGS = {
+  nodes: whole('TESSERA_NODES', DEFAULTS.nodes, 1, LIMITS.nodes),
+  votes: choice('TESSERA_VOTES', ['direct', 'tree']),
+  keyBytes: whole('TESSERA_KEY_BYTES', 1024 * MIB, MIB, 2048 * MIB),
+  watchChanges: whole('TESSERA_WATCH_CHANGES', 10_000, 1, 100_000),
+  watchBytes: whole('TESSERA_WATCH_BYTES', 64 * MIB, 2 * MIB, 512 * MIB),
+  historyMessages: whole('TESSERA_HISTORY_MESSAGES', 10_000, 1, 100_000),
+  historyBytes: whole('TESSERA_HISTORY_BYTES', 16 * MIB, MIB, 128 * MIB),
+  historyMs: whole('TESSERA_HISTORY_MS', 3_600_000, 1000, 604_800_000),
+  packetBytes: whole('TESSERA_PACKET_BYTES', MIB / 2, 1, 2 * MIB),
+  packetDelayMs: whole('TESSERA_PACKET_DELAY_MS', 0, 0, 250),
+};
+
+export type Settings = { [Name in keyof typeof SETTINGS]: (typeof SETTINGS)[Name]['preset'] };
 
 /** Throws an `ApiError` that names a variable with a bad value. */
 export function readSettings(variables: object): Settings {
-  const entries = Object.entries(SETTINGS).map(([name, { max, min, preset, variable }]) => {
-    const given: unknown = Reflect.get(variables, variable);
-    const value = given === undefined || given === '' ? preset : Number(given);
-    if (Number.isInteger(value) && value >= min && value <= max) return [name, value];
-    throw new ApiError(
-      'not_configured',
-      `${variable} must be a whole number from ${min} to ${max}.`,
-    );
+  const entries = Object.entries(SETTINGS).map(([name, setting]) => {
+    const given = Reflect.get(variables, setting.variable) as string | number | undefined;
+    const value = given === undefined || given === '' ? setting.preset : setting.parse(`${given}`);
+    if (value !== undefined) return [name, value];
+    throw new ApiError('not_configured', `${setting.variable} must be ${setting.rule}.`);
   });
   return Object.fromEntries(entries) as Settings;
 }

@@ -6,9 +6,12 @@ const RETRY_MS = 500;
 /** Each beat checks that the node still answers, and that the client is still there. */
 const BEAT_MS = 5000;
 
+type Place = { cursor: string } | { revision: number };
+
 type Frame =
   | { op: 'messages'; messages: { id: string; data: unknown; cursor: string }[] }
-  | { op: 'gap'; cursor: string }
+  | { op: 'events'; events: { revision: number }[] }
+  | ({ op: 'gap' } & Place)
   | { op: 'sync' }
   | { op: 'presence' | undefined };
 
@@ -22,7 +25,7 @@ const HEADERS = {
  * Serves a subscribed socket as server-sent events. To its node this is one more subscriber, which
  * costs one subrequest and lets the node hibernate. When it ends, the browser resumes by itself.
  */
-export function streamEvents(socket: WebSocket, startCursor: string): Response {
+export function streamEvents(socket: WebSocket, start: Place): Response {
   const { readable, writable } = new IdentityTransformStream();
   const writer = writable.getWriter();
   const encoder = new TextEncoder();
@@ -56,7 +59,8 @@ export function streamEvents(socket: WebSocket, startCursor: string): Response {
     const frame = parseExactly(text) as Frame;
     hasHeard = true;
     if (frame.op === 'sync') write(':\n\n', () => tell(text));
-    if (frame.op === 'gap') write(`event: gap\n${eventOf(frame.cursor, { cursor: frame.cursor })}`);
+    if (frame.op === 'gap') write(`event: gap\n${eventOf(idOf(frame), frame)}`);
+    if (frame.op === 'events') write(frame.events.map(changeEventOf).join(''));
     if (frame.op === 'messages') {
       write(frame.messages.map(({ cursor, ...message }) => eventOf(cursor, message)).join(''));
     }
@@ -66,11 +70,25 @@ export function streamEvents(socket: WebSocket, startCursor: string): Response {
   socket.accept();
 
   // An id with no data is no event. It gives the browser a cursor before the first message does.
-  write(`retry: ${RETRY_MS}\nid: ${startCursor}\n\n`);
+  write(`retry: ${RETRY_MS}\nid: ${idOf(start)}\n\n`);
   return new Response(readable, { headers: HEADERS });
 }
 
 /** JSON has no line break, so no user's text can end the field. */
-function eventOf(cursor: string, data: object): string {
-  return `id: ${cursor}\ndata: ${JSON.stringify(data)}\n\n`;
+function eventOf(id: string | undefined, data: object): string {
+  return `${id === undefined ? '' : `id: ${id}\n`}data: ${JSON.stringify(data)}\n\n`;
+}
+
+/** Only the last change of a revision has an id, so that resuming never skips the rest of one. */
+function changeEventOf(
+  change: { revision: number },
+  index: number,
+  all: { revision: number }[],
+): string {
+  const isLast = all[index + 1]?.revision !== change.revision;
+  return eventOf(isLast ? idOf(change) : undefined, change);
+}
+
+function idOf(place: Place): string {
+  return 'cursor' in place ? place.cursor : `${place.revision}`;
 }

@@ -4,16 +4,17 @@ import { describeCluster, describeMetrics } from '../objects/routing/describe.ts
 import type { Env } from '../objects/shell/env.ts';
 import { injectFaults } from '../objects/shell/inject-faults.ts';
 import { logEvent } from '../objects/shell/log.ts';
-import { ApiError, problem, success } from '../shared/answer.ts';
+import { ApiError, invalid, problem, success } from '../shared/answer.ts';
 import { nodeId } from '../shared/api/fields.ts';
 import { check } from '../shared/api/input.ts';
 import { interpret } from '../shared/api/interpret.ts';
 import { checkNamespace } from '../shared/api/names.ts';
+import { seatFor } from '../shared/api/streams.ts';
 import { authenticate } from './auth.ts';
 import { discardBody, readBodyText } from './body.ts';
 import { Namespace } from './namespace.ts';
 import { respond, respondWithMetrics } from './respond.ts';
-import { openChannel, openSocket, streamKindOf, takeHeaderStandIns } from './sockets.ts';
+import { openStream, streamKindOf, takeHeaderStandIns } from './sockets.ts';
 
 const API_URL = /^[^/]+\/\/[^/]+\/api\/v1\/([^/?]*)([^?]*)\??(.*)$/s;
 
@@ -58,10 +59,9 @@ async function serveApi(request: Request, env: Env): Promise<Response> {
   const givenKey = headers.get('Idempotency-Key') ?? undefined;
   const caller = { principal, namespace: name, hasFaults: env.TESSERA_FAULTS !== undefined };
   const { intent, key } = interpret({ ...caller, method, path, query, body, key: givenKey });
-  if (intent.type === 'socket') return openSocket(namespace, caller, kind);
-  if (kind !== undefined && intent.type === 'read' && intent.operation.type === 'channel.read') {
-    return openChannel(namespace, caller, kind, intent.operation, headers.get('Last-Event-ID'));
-  }
+  const seat = kind && seatFor(intent, headers.get('Last-Event-ID') ?? undefined);
+  if (seat && (kind === 'socket' || seat.name !== undefined))
+    return openStream(namespace, caller, kind, seat);
 
   switch (intent.type) {
     case 'read':
@@ -70,10 +70,15 @@ async function serveApi(request: Request, env: Env): Promise<Response> {
       const order = { id: crypto.randomUUID(), isWrite: intent.type === 'write', operation };
       return respond(await namespace.call({ ...order, key, waitMs }));
     }
+    case 'socket':
+      throw invalid('This path is for a websocket. Send "Upgrade: websocket".');
     case 'cluster':
-      return respond(describeCluster(await namespace.census()));
-    case 'metrics':
-      return respondWithMetrics(describeMetrics(name, await namespace.census()));
+    case 'metrics': {
+      const census = await namespace.census(intent.type === 'cluster');
+      if ('status' in census) return respond(census);
+      if (intent.type === 'cluster') return respond(describeCluster(census));
+      return respondWithMetrics(describeMetrics(name, census));
+    }
     case 'faults':
       return respond(await injectFaults(env, name, intent.faults));
   }

@@ -1,13 +1,13 @@
-import { CENSUS_TIMEOUT_MS, takeCensus } from '../objects/routing/census.ts';
+import { censusThrough } from '../objects/routing/census.ts';
 import { Directory } from '../objects/routing/directory.ts';
 import type { Route } from '../objects/routing/dispatch.ts';
 import type { Order } from '../objects/routing/errand.ts';
-import type { Census, Reply, Transport, Visit } from '../objects/routing/protocol.ts';
+import type { Census, Transport, Visit } from '../objects/routing/protocol.ts';
 import { createsNamespace, reach } from '../objects/routing/reach.ts';
 import type { Clock } from '../objects/runtime/host.ts';
 import { WIRE_VERSION } from '../objects/runtime/peers.ts';
 import { settingsOf, stubOf, type Env, type NodeStub } from '../objects/shell/env.ts';
-import { ApiError, invalid, type Answer } from '../shared/answer.ts';
+import type { Answer } from '../shared/answer.ts';
 import type { Operation } from '../shared/operations.ts';
 
 const MAX_DIRECTORIES = 10_000;
@@ -44,18 +44,11 @@ export class Namespace {
     return new Promise((resolve) => reach(route, order, this.#entryNode, resolve));
   }
 
-  async census(): Promise<Census> {
-    const route = this.#route(false);
-    const node = this.#entryNode;
-    if (node === undefined) return new Promise((resolve) => takeCensus(route, resolve));
-
-    const reply = await new Promise<Reply | undefined>((resolve) => {
-      clock.after(3 * CENSUS_TIMEOUT_MS, () => resolve(undefined));
-      route.transport(node, { type: 'census' }, resolve);
-    });
-    if (reply?.type === 'census') return reply.census;
-    if (reply?.type === 'entered') throw invalid(`This namespace has no node ${node}.`);
-    throw new ApiError('unavailable', `Node ${node} did not answer.`);
+  /** An answer is a refusal. */
+  census(withQuorum: boolean): Promise<Census | Answer> {
+    return new Promise((resolve) =>
+      censusThrough(this.#route(false), this.#entryNode, withQuorum, resolve),
+    );
   }
 
   #route(mayCreate: boolean): Route {

@@ -1,8 +1,7 @@
+import { describePlace } from '../objects/sockets/pushes.ts';
 import type { Admission } from '../objects/sockets/sockets.ts';
-import { ApiError, invalid } from '../shared/answer.ts';
+import { ApiError } from '../shared/answer.ts';
 import type { Caller } from '../shared/api/access.ts';
-import { positionsIn } from '../shared/api/resources/channels.ts';
-import { encodeChannelCursor } from '../shared/channels.ts';
 import type { OperationOf, Seat } from '../shared/operations.ts';
 import { streamEvents } from './event-stream.ts';
 import type { Namespace } from './namespace.ts';
@@ -31,28 +30,7 @@ export function takeHeaderStandIns(query: string): {
   return { query: rest.join('&'), token, node };
 }
 
-export function openSocket(
-  namespace: Namespace,
-  caller: Caller,
-  kind: StreamKind | undefined,
-): Promise<Response> {
-  if (kind !== 'socket') throw invalid('This path is for a websocket. Send "Upgrade: websocket".');
-  return connect(namespace, caller, kind, { type: 'socket.seat' });
-}
-
-export function openChannel(
-  namespace: Namespace,
-  caller: Caller,
-  kind: StreamKind,
-  { after, name }: OperationOf<'channel.read'>,
-  lastEventId: string | null,
-): Promise<Response> {
-  // A browser that resumes repeats the first URL, so the header is the later news.
-  const resumed = positionsIn(name, lastEventId ?? undefined);
-  return connect(namespace, caller, kind, { type: 'socket.seat', name, after: resumed ?? after });
-}
-
-async function connect(
+export async function openStream(
   namespace: Namespace,
   caller: Caller,
   kind: StreamKind,
@@ -72,7 +50,7 @@ async function connect(
     channel === undefined ? undefined : { channel, cursor, eachCursor: kind === 'events' };
   const webSocket = await upgrade(namespace, node, { caller, subscription });
   if (kind === 'socket') return new Response(null, { status: 101, webSocket });
-  return streamEvents(webSocket, encodeChannelCursor(channel ?? '', cursor));
+  return streamEvents(webSocket, describePlace(channel ?? '', cursor));
 }
 
 async function upgrade(

@@ -2,15 +2,17 @@ import { problem, successWith, type Answer } from '../../shared/answer.ts';
 import { deliveryOf, encodeChannelCursor } from '../../shared/channels.ts';
 import type { Delivery, Positions } from '../../shared/channels.ts';
 import type { JsonText } from '../../shared/json.ts';
-import type { OperationOf } from '../../shared/operations.ts';
+import type { CoordinationOperation, OperationOf } from '../../shared/operations.ts';
+import { watchedPrefix } from '../../shared/topics.ts';
 import { Repair } from '../broadcast/repair.ts';
+import { WatchSource } from '../keys/watch-source.ts';
 import type { Call } from '../lane/call.ts';
-import type { LaneParts } from '../lane/lane.ts';
+import type { Lane, LaneParts } from '../lane/lane.ts';
 import { KEY_LIFETIME_MS } from '../lane/receipts.ts';
 import { required } from '../runtime/assert.ts';
 import type { Clock } from '../runtime/host.ts';
 import { BestEffort } from './best-effort.ts';
-import type { Attempt, Feed } from './feed.ts';
+import type { Attempt, Feed, Source } from './feed.ts';
 import { Hub, type Subscriber } from './hub.ts';
 import { Leaderless } from './leaderless.ts';
 import { Ordered, type CallLane } from './ordered.ts';
@@ -21,18 +23,19 @@ import { Reliable } from './reliable.ts';
 import { StreamLanes } from './stream-lanes.ts';
 import { Waits } from './waits.ts';
 
-/** One node's channels: a feed for each delivery, the subscribers, and presence. */
+/** One node's channels: a feed for each delivery, watches, the subscribers, and presence. */
 export class Channels {
   readonly hub: Hub;
   readonly presence: Presence;
   readonly streams: StreamLanes;
+  readonly watches: WatchSource;
   readonly repair: Repair;
   readonly #clock: Clock;
   readonly #feeds: Record<Delivery, Feed>;
 
-  constructor(shared: LaneParts, callLane: CallLane) {
+  constructor(shared: LaneParts, lane: Lane<CoordinationOperation>, callLane: CallLane) {
     const { activity, host, peers } = shared;
-    const hub = new Hub(host, (request) => this.feedOf(request.channel).read(request));
+    const hub = new Hub(host, (request) => this.sourceOf(request.channel).read(request));
     const repair = new Repair({ ...shared, network: peers });
     const waits = new Waits(host);
     const onActive = (): void => activity.extend();
@@ -41,6 +44,7 @@ export class Channels {
     this.repair = repair;
     this.presence = new Presence(parts);
     this.streams = new StreamLanes(parts);
+    this.watches = new WatchSource({ ...parts, lane, callLane });
     this.#clock = host;
     this.#feeds = {
       ordered: new Ordered({ ...parts, streams: this.streams, callLane }),
@@ -55,7 +59,12 @@ export class Channels {
     return this.#feeds[deliveryOf(channel)];
   }
 
+  sourceOf(topic: string): Source {
+    return watchedPrefix(topic) === undefined ? this.feedOf(topic) : this.watches;
+  }
+
   runRound(): void {
+    this.watches.runRound();
     this.streams.runRound();
     this.presence.runRound();
   }
@@ -75,9 +84,9 @@ export class Channels {
     attempt: Attempt,
     onDone: (result: { cursor: Positions } | { refusal: Answer }) => void,
   ): void {
-    const feed = this.feedOf(channel);
-    feed.prepare(channel, after ?? [], attempt, (refusal) => {
-      onDone(refusal === undefined ? { cursor: after ?? feed.head(channel) } : { refusal });
+    const source = this.sourceOf(channel);
+    source.prepare(channel, after ?? [], attempt, (refusal) => {
+      onDone(refusal === undefined ? { cursor: after ?? source.head(channel) } : { refusal });
     });
   }
 

@@ -15,9 +15,13 @@ export interface Publish {
 }
 
 /** One kind of delivery, as one node offers it. */
-export interface Feed {
+export interface Feed extends Source {
   /** Gives one answer for each draft. */
   publish(publish: Publish, attempt: Attempt, onDone: (answers: Answer[]) => void): void;
+}
+
+/** What a node reads for the subscribers of one kind of topic. */
+export interface Source {
   /** Catches this node up for a reader who has come as far as `after`, or says why it cannot. */
   prepare(
     channel: string,

@@ -1,5 +1,6 @@
 import { deliveryOf, type Positions } from '../../shared/channels.ts';
 import type { Member } from '../../shared/operations.ts';
+import { watchedPrefix } from '../../shared/topics.ts';
 import { includes, past, type Place } from '../broadcast/positions.ts';
 import type { Clock } from '../runtime/host.ts';
 import { PAGE_SIZE, type Delivered, type Page, type PageRequest } from './page.ts';
@@ -35,6 +36,8 @@ export interface PresenceChange {
  * costs no memory, and goes on from the history. Subscribers who stand together share one read.
  */
 export class Hub {
+  /** The topics with subscribers that are watches. */
+  readonly watchTopics = new Set<string>();
   readonly #clock: Clock;
   readonly #read: (request: PageRequest) => Page;
   readonly #subscribers = new Map<string, Set<Subscriber>>();
@@ -55,13 +58,16 @@ export class Hub {
     if (this.#news.get(channel)?.length) this.#flush();
     const others = this.#subscribers.get(channel) ?? new Set();
     this.#subscribers.set(channel, others.add(subscriber));
+    if (watchedPrefix(channel) !== undefined) this.watchTopics.add(channel);
     this.notify(channel);
   }
 
   remove(subscriber: Subscriber): void {
     const others = this.#subscribers.get(subscriber.channel);
     others?.delete(subscriber);
-    if (others?.size === 0) this.#subscribers.delete(subscriber.channel);
+    if (others?.size !== 0) return;
+    this.#subscribers.delete(subscriber.channel);
+    this.watchTopics.delete(subscriber.channel);
   }
 
   /** Has the channel's subscribers brought up to date, after whatever else is ready to run. */

@@ -1,5 +1,6 @@
 import type { Answer } from '../../shared/answer.ts';
 import type { Positions } from '../../shared/channels.ts';
+import type { JournalOperation } from '../../shared/operations.ts';
 import { covers, latest } from '../broadcast/positions.ts';
 import type { Call } from '../lane/call.ts';
 import type { Lane } from '../lane/lane.ts';
@@ -85,7 +86,11 @@ export class Ordered implements Feed {
     return streams.lane(streams.idOf(channel));
   }
 
-  #call(operation: StreamOperation, attempt: Attempt, onAnswer: (answer: Answer) => void): void {
+  #call(
+    operation: Exclude<StreamOperation, JournalOperation>,
+    attempt: Attempt,
+    onAnswer: (answer: Answer) => void,
+  ): void {
     const { callLane, streams } = this.#parts;
     const { elapsedMs, expiresAtMs, id, isContested } = attempt;
     const isWrite = operation.type === 'stream.append';

@@ -29,7 +29,7 @@ interface OpenLane {
 }
 
 /**
- * The lanes of ordered channels, numbered from 1 to n. Each starts at another node, and has its own
+ * The lanes of ordered channels and journals, numbered from 1 to n. Each starts at another node, and has its own
  * token and log, so a busy channel never queues in front of a lock. A lane is opened on first use.
  */
 export class StreamLanes implements Replicated {
@@ -47,9 +47,9 @@ export class StreamLanes implements Replicated {
   }
 
   /** The lane that starts at node `hash mod n`. */
-  idOf(channel: string): number {
+  idOf(name: string): number {
     const { size } = this.#parts.roster;
-    return hashOf(channel) % size || size;
+    return hashOf(name) % size || size;
   }
 
   lane(id: number): Lane<StreamOperation> {

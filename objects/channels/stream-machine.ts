@@ -1,6 +1,8 @@
 import { success } from '../../shared/answer.ts';
 import { LIMITS } from '../../shared/limits.ts';
+import type { JournalOperation } from '../../shared/operations.ts';
 import { seqOf } from '../broadcast/positions.ts';
+import { executeOnJournal, trimJournal } from '../journals/journal.ts';
 import type { Machine, Step } from '../lane/machine.ts';
 import { History, published, sizeOf, type Retention } from './history.ts';
 import { channels, type Draft } from './records.ts';
@@ -9,7 +11,8 @@ export type StreamOperation =
   /** Answers `{answers}`, with one for each draft. */
   | { type: 'stream.append'; channel: string; drafts: Draft[] }
   /** Answers `{head}`, the position of the channel's last message. */
-  | { type: 'stream.head'; channel: string };
+  | { type: 'stream.head'; channel: string }
+  | JournalOperation;
 
 /** The state machine of a stream lane. The lane is the one source of its channels' messages. */
 export function streamMachine(retention: Retention): Machine<StreamOperation> {
@@ -32,7 +35,10 @@ export function streamMachine(retention: Retention): Machine<StreamOperation> {
   };
 
   return {
-    execute({ operation }, step) {
+    execute(task, step) {
+      const { operation } = task;
+      if ('name' in operation) return executeOnJournal({ ...task, operation }, step);
+
       const { channel } = operation;
       if (operation.type === 'stream.append') {
         return { answer: success(append(channel, operation.drafts, step)) };
@@ -40,11 +46,9 @@ export function streamMachine(retention: Retention): Machine<StreamOperation> {
       return { answer: success({ head: channels.get(step.state, [channel])?.head ?? [] }) };
     },
 
-    runChore() {
-      throw new Error('A stream lane has no chores.');
-    },
+    runChore: ([, name], step) => trimJournal(step, name as string),
     hasWaiters: () => false,
-    hasManyChores: () => false,
+    needsAlarm: () => false,
     ignoresChores: () => true,
     isUrgent: () => false,
     sweeps: [],

@@ -47,6 +47,10 @@ export class Agenda {
   }
 }
 
+export function firstChoreAtMs(state: Reader): number | undefined {
+  return appointments.first(state)?.atMs;
+}
+
 export function keyOfAppointment({ atMs, chore }: Appointment): string {
   return appointments.key([atMs, ...chore]);
 }

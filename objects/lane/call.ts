@@ -1,4 +1,5 @@
 import type { Answer } from '../../shared/answer.ts';
+import type { MemoOnWaking } from './machine.ts';
 
 /** One attempt at a client's request, as it reaches a token holder. */
 export interface Call<Operation = unknown> {
@@ -54,6 +55,9 @@ export interface Job<Operation> extends Caller {
   hasWaited: boolean;
   /** Running it threw. From now on it is only answered. */
   isFaulty: boolean;
+  /** A read has no receipt, so it carries its own memo. */
+  memo?: unknown;
+  memoOnWaking?: MemoOnWaking;
 }
 
 export function jobFor<Operation>(

@@ -2,6 +2,8 @@ import { problem } from '../../shared/answer.ts';
 import { utf8Length } from '../../shared/text.ts';
 import { assert } from '../runtime/assert.ts';
 import type { Host } from '../runtime/host.ts';
+import { weightOf } from '../runtime/load.ts';
+import type { Tuning } from '../runtime/tuning.ts';
 import { encodeEntry, type Entry } from '../state/entry.ts';
 import { Overlay, type Reader } from '../state/overlay.ts';
 import { Table } from '../state/table.ts';
@@ -15,6 +17,8 @@ import { Sweeper } from './sweeper.ts';
 
 /** An entry is one row, and a row holds 2 MB. */
 const MAX_ENTRY_BYTES = 1_900_000;
+
+const LARGE_CALL_WEIGHT = 128 * 1024;
 
 /** A batch's answers are held until it is chosen. */
 const MAX_ANSWERS_SIZE = 4 * 1024 * 1024;
@@ -32,7 +36,7 @@ export interface ExecutorParts<Operation> {
   parking: Parking<Job<Operation>>;
   ballot: number;
   clusterSize: number;
-  batchSize: number;
+  tuning: Tuning;
 }
 
 /** What running some calls came to. None of it holds until a majority agrees. */
@@ -103,6 +107,7 @@ export class Executor<Operation> {
     const jobs = new Set([...batch.results.keys(), ...queue.splice(0)]);
     for (const job of jobs) {
       parking.remove(job);
+      job.memo = undefined;
       queue.push(job);
     }
     this.#agenda = new Agenda(this.#faultyChores);
@@ -119,8 +124,11 @@ export class Executor<Operation> {
     while (hasRoom()) {
       this.#wasChoreLast = overtakingCount-- <= 0 && this.#runDueChore(step);
       if (this.#wasChoreLast) continue;
-      const job = queue.shift();
+      const [job] = queue;
       if (job === undefined) break;
+      // A large call needs most of an entry.
+      if (step.state.size > 0 && weightOf(job.call.operation as object) > LARGE_CALL_WEIGHT) break;
+      queue.shift();
       batch.results.set(job, undefined);
       const result = this.#runJob(job, step);
       batch.results.set(job, result);
@@ -180,11 +188,12 @@ export class Executor<Operation> {
     const execute = (memo: unknown): Outcome => this.#execute(job, memo, step);
     const { outcome, isRecorded }: Recorded = call.isWrite
       ? runOnce(call, this.#receipts, step, execute)
-      : { outcome: execute(undefined), isRecorded: false };
+      : { outcome: execute(job.memo), isRecorded: false };
     if ('answer' in outcome) {
       return { type: 'answered', answer: outcome.answer, isRecorded, hasWaited: job.hasWaited };
     }
     job.hasWaited = true;
+    job.memoOnWaking = outcome.memoOnWaking;
     this.#parts.parking.park(job, outcome.topic, outcome.untilMs);
     return undefined;
   }
@@ -205,18 +214,23 @@ export class Executor<Operation> {
   }
 
   #stepFor(batch: Batch<Operation>, queue: Job<Operation>[]): Step {
-    const { ballot, batchSize, clusterSize, host, parking } = this.#parts;
+    const { ballot, clusterSize, host, parking, tuning } = this.#parts;
     const state = new Overlay(this.#parts.state);
     return {
       state,
       nowMs: host.now(),
       ballot,
       clusterSize,
-      isFull: () => state.size + this.#receipts.unsealedSize >= batchSize,
+      tuning,
+      isFull: () => state.size + this.#receipts.unsealedSize >= tuning.batchSize,
       uniqueId: () => host.uniqueId(),
       schedule: (atMs, chore) => this.#agenda.schedule(state, atMs, chore),
       unschedule: (atMs, chore) => this.#agenda.unschedule(state, atMs, chore),
-      wake: (topic) => queue.unshift(...parking.wake(topic)),
+      wake: (topic) => {
+        const woken = parking.wake(topic);
+        for (const job of woken) job.memo = job.memoOnWaking?.(state);
+        queue.unshift(...woken);
+      },
       receiptOf: (key) => this.#receipts.ofKey(state, key),
       setReceipt: (key, receipt) => this.#receipts.setForKey(state, key, receipt),
       passToken: (node) => (batch.passTokenTo = node),

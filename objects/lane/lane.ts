@@ -2,6 +2,8 @@ import { Acceptor } from '../paxos/acceptor.ts';
 import { CatchUp } from '../paxos/catch-up.ts';
 import { follow, sendHeartbeat, type ReplicaParts } from '../paxos/follower.ts';
 import { Log, type LogListener } from '../paxos/log.ts';
+import { FOLLOW_CLOSELY } from '../paxos/messages.ts';
+import { Voting } from '../paxos/voting.ts';
 import { Succession, type Verdict } from '../ring/succession.ts';
 import { carryingToken, Token } from '../ring/token.ts';
 import type { Deadlines } from '../runtime/deadlines.ts';
@@ -16,6 +18,11 @@ import type { View } from '../vcube/view.ts';
 import type { Call, Caller, DeclineReason } from './call.ts';
 import type { Machine } from './machine.ts';
 import { Term, type TermListener, type TermParts } from './term.ts';
+
+/** The lane of leases, locks and keys. */
+export const COORDINATION_LANE = 0;
+
+const EAGERNESS_MS = 3000;
 
 /** Whether the namespace is in use, which is when rounds and heartbeats run. */
 export interface Activity {
@@ -42,6 +49,8 @@ export class Lane<Operation> {
   readonly log: Log;
   readonly #parts: LaneParts & ReplicaParts & TermParts<Operation>;
   readonly #succession: Succession;
+  /** Until when each node wants to hear of decisions at once. */
+  readonly #eagerUntilMs = new Map<number, number>();
   #term: Term<Operation> | undefined;
   #unspreadSize = 0;
 
@@ -59,12 +68,19 @@ export class Lane<Operation> {
     const catchUp = new CatchUp({ network, acceptor, log, tuning });
     this.token = token;
     this.log = log;
-    this.#parts = { ...shared, clock: host, lane, machine, token, network, log, acceptor, catchUp };
+    const voting = new Voting({ ...shared, network });
+    const replica = { token, network, voting, log, acceptor, catchUp };
+    this.#parts = { ...shared, ...replica, clock: host, lane, machine };
     this.#succession = new Succession({
       ...this.#parts,
       isLeading: () => this.#term !== undefined,
     });
     follow(this.#parts, (forMs) => activity.extend(forMs));
+    network.serve(FOLLOW_CLOSELY, (applied, respond, from) => {
+      respond(null);
+      this.#eagerUntilMs.set(from, host.now() + EAGERNESS_MS);
+      if (applied < log.applied) this.#tell([from]);
+    });
   }
 
   submit(call: Call<Operation>, caller: Caller): void {
@@ -94,6 +110,12 @@ export class Lane<Operation> {
     if (peer !== this.#parts.roster.self) this.#parts.catchUp.reach(slot, peer, () => {});
   }
 
+  /** Asks the holder to tell this node of each decision at once, for the next few seconds. */
+  followClosely(): void {
+    const { log, network, token } = this.#parts;
+    if (token.role !== 'holder') network.call(token.holder, FOLLOW_CLOSELY, log.applied);
+  }
+
   runRound(): void {
     if (this.#term === undefined) this.#succession.watch();
     else this.#beat();
@@ -104,6 +126,22 @@ export class Lane<Operation> {
     if (machine.hasWaiters(log)) activity.extend();
     this.#unspreadSize = 0;
     sendHeartbeat(this.#parts, { activeForMs: activity.remainingMs, entry });
+  }
+
+  #tellEagerNodes(entry: Entry): void {
+    for (const [node, untilMs] of this.#eagerUntilMs) {
+      if (untilMs < this.#parts.host.now()) this.#eagerUntilMs.delete(node);
+    }
+    this.#tell([...this.#eagerUntilMs.keys()], entry);
+  }
+
+  #tell(nodes: number[], entry?: Entry): void {
+    const news = { activeForMs: this.#parts.activity.remainingMs, entry };
+    sendHeartbeat(
+      this.#parts,
+      news,
+      nodes.map((node) => ({ node, levels: 0 })),
+    );
   }
 
   #onCountRaised(): void {
@@ -134,6 +172,7 @@ export class Lane<Operation> {
         this.#unspreadSize += entry.length;
         if (tuning.spreadSize === 0) this.#beat(entry);
         else if (this.#unspreadSize >= tuning.spreadSize) this.#beat();
+        else this.#tellEagerNodes(entry);
       },
       onUnfit: (reason) => {
         this.#succession.markUnfit();

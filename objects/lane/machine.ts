@@ -1,4 +1,5 @@
 import type { Answer } from '../../shared/answer.ts';
+import type { Tuning } from '../runtime/tuning.ts';
 import type { KeyPart, KeyRange } from '../state/keys.ts';
 import type { Overlay, Reader } from '../state/overlay.ts';
 import type { Receipt } from './receipts.ts';
@@ -13,8 +14,8 @@ export interface Machine<Operation> {
   runChore(chore: Chore, step: Step): void;
   /** Whether somebody depends on chores running on time, even with no call open. */
   hasWaiters(state: Reader): boolean;
-  /** Whether so many chores could fall due that they should not be left to the next call. */
-  hasManyChores(state: Reader): boolean;
+  /** Whether chores should not be left to the next call: they are many, or a socket may be watching. */
+  needsAlarm(state: Reader): boolean;
   /** Whether an operation is right whichever chores have run, and so need not wait for a backlog. */
   ignoresChores(operation: Operation): boolean;
 
@@ -41,7 +42,10 @@ export interface Task<Operation> {
 export type Outcome =
   | { answer: Answer; memo?: unknown }
   /** Run the request again when `topic` is woken, or at `untilMs`. */
-  | { topic: string; untilMs: number; memo?: unknown };
+  | { topic: string; untilMs: number; memo?: unknown; memoOnWaking?: MemoOnWaking };
+
+/** For a read: its memo, from the last state in which it was still parked. */
+export type MemoOnWaking = (state: Reader) => unknown;
 
 /** Work that is due at a time. The first part names its kind. */
 export type Chore = readonly [kind: string, ...KeyPart[]];
@@ -60,6 +64,7 @@ export interface Step {
   readonly nowMs: number;
   readonly ballot: number;
   readonly clusterSize: number;
+  readonly tuning: Tuning;
   /** Once true, further work belongs in a chore. */
   isFull(): boolean;
   uniqueId(): string;

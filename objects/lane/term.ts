@@ -70,7 +70,10 @@ export class Term<Operation> {
       onTooFarBehind: (nodeAhead) => listener.onHandOver('too far behind', nodeAhead),
     });
     this.#clockCheck = new ClockCheck({ ...parts, proposer: this.#proposer });
-    this.#parking = new Parking(parts.clock, (job) => this.#enqueue(job));
+    this.#parking = new Parking(parts.clock, (job) => {
+      job.memo = job.memoOnWaking?.(parts.log);
+      this.#enqueue(job);
+    });
   }
 
   begin(): void {
@@ -83,7 +86,7 @@ export class Term<Operation> {
         parking: this.#parking,
         ballot: this.ballot,
         clusterSize: roster.size,
-        batchSize: tuning.batchSize,
+        tuning,
       });
       if (!executor.understandsState) return this.#listener.onUnfit('newer state format');
       this.#executor = executor;
@@ -169,7 +172,7 @@ export class Term<Operation> {
     const { deadlines, log, machine } = this.#parts;
     const isAwaited =
       nextChoreAtMs <= this.#parking.untilMs ||
-      (nextChoreAtMs !== Infinity && (machine.hasWaiters(log) || machine.hasManyChores(log)));
+      (nextChoreAtMs !== Infinity && (machine.hasWaiters(log) || machine.needsAlarm(log)));
     if (isAwaited) deadlines.set(this.#alarmName(), nextChoreAtMs, () => this.#pump());
     else deadlines.clear(this.#alarmName());
   }

@@ -5,20 +5,7 @@ import { hasLapsed } from './lease-time.ts';
 import type { Ledger } from './ledger.ts';
 import { claims, holders, leases, locks, queue, type LockChore } from './records.ts';
 
-/**
- * Does an operation's follow-up work, one claim at a time. One release can grant thousands of
- * shared waiters, so what does not fit in the batch is scheduled as due at once.
- */
-export function settle(ledger: Ledger): void {
-  const { followUps, step } = ledger;
-  for (let chore = followUps.pop(); chore !== undefined; chore = followUps.pop()) {
-    if (step.isFull()) step.schedule(0, chore);
-    else runChore(ledger, chore);
-  }
-  ledger.save();
-}
-
-export function runChore(ledger: Ledger, chore: LockChore): void {
+export function runLockChore(ledger: Ledger, chore: LockChore): void {
   switch (chore[0]) {
     case 'lease':
       return checkLease(ledger, chore[1]);

@@ -1,18 +1,20 @@
+import type { Guard } from '../../shared/operations.ts';
 import type { Step } from '../lane/machine.ts';
 import { required } from '../runtime/assert.ts';
 import type { Overlay } from '../state/overlay.ts';
 import { extended, hasLapsed, lapsesAtMs } from './lease-time.ts';
-import { claims, leases, NO_TOTALS, totals } from './records.ts';
-import type { Claim, Lease, LockChore, Totals } from './records.ts';
+import { claims, holders, leases, NO_TOTALS, totals } from './records.ts';
+import type { Claim, Lease, FollowUp, Totals } from './records.ts';
 
 /** The lock records as one operation or chore sees them, and the bookkeeping of leases. */
 export class Ledger {
   readonly step: Step;
   readonly state: Overlay;
   /** Follow-up work, which `settle` does before the operation ends or leaves to a chore. */
-  readonly followUps: LockChore[] = [];
+  readonly followUps: FollowUp[] = [];
   #totals: Totals | undefined;
   #hasRevision = false;
+  #changeCount = 0;
 
   constructor(step: Step) {
     this.step = step;
@@ -37,6 +39,17 @@ export class Ledger {
     if (!this.#hasRevision) this.totals.revision++;
     this.#hasRevision = true;
     return this.totals.revision;
+  }
+
+  /** The place of this operation's next change to a key. */
+  nextChange(): [revision: number, index: number] {
+    return [this.revision(), this.#changeCount++];
+  }
+
+  /** Whether this fence holds this lock now. */
+  holds({ fence, lock }: Guard): boolean {
+    const lease = holders.get(this.state, [lock, fence]);
+    return lease !== undefined && this.liveLease(lease) !== undefined;
   }
 
   /** The lease, unless it has ended or its time is up. */
@@ -74,6 +87,7 @@ export class Ledger {
     leases.delete(this.state, [lease.id]);
     this.totals.leaseCount--;
     if (lease.claimCount > 0) this.followUps.push(['free', lease.id, '']);
+    if (lease.hasKeys) this.followUps.push(['expire', lease.id, '']);
   }
 
   #unwatch({ dueAtMs, id }: Lease): void {

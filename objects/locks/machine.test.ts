@@ -5,7 +5,8 @@ import { onOneNode } from '../../tests/support/one-node.ts';
 import { range } from '../runtime/roster.ts';
 import { TUNING } from '../runtime/tuning.ts';
 import { ALL_KEYS } from '../state/keys.ts';
-import { coordination, REVISIONS_REMEMBERED } from './machine.ts';
+import { coordination } from '../coordination/machine.ts';
+import { REVISIONS_REMEMBERED } from './sweeps.ts';
 import { totals } from './records.ts';
 
 const TERMS = { ttlMs: 30_000, mode: 'exclusive', capacity: 1, permits: 1, keepPlace: false };

@@ -30,6 +30,8 @@ export interface Lease {
   /** The claim that it was made for, and ends with unless it has others by then. */
   madeForClaim?: number;
   claimCount: number;
+  /** Keys have been attached to it, and some may still be. */
+  hasKeys?: true;
 }
 
 /** A lock that is held. A free one has no record. */
@@ -100,6 +102,8 @@ export type LockChore =
   | [kind: 'free', lease: string, fromName: string]
   | [kind: 'promote', name: string]
   | [kind: 'evict', name: string, fromFence: number, lastFence: number];
+
+export type FollowUp = LockChore | [kind: 'expire', lease: string, fromKey: string];
 
 export const topicOfClaim = (claimId: number): string => `claim ${claimId}`;
 export const topicOfLock = (name: string): string => `lock ${name}`;

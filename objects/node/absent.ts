@@ -1,17 +1,18 @@
 import { success, type Answer } from '../../shared/answer.ts';
-import {
-  isForChannels,
-  type CoordinationOperation,
-  type Operation,
-} from '../../shared/operations.ts';
+import { isRoaming, type Operation } from '../../shared/operations.ts';
 import { answerWith } from '../channels/channels.ts';
 import { behind } from '../channels/feed.ts';
+import { streamMachine } from '../channels/stream-machine.ts';
+import { undecided } from '../decisions/decisions.ts';
+import { viewOf } from '../decisions/quorum-detector.ts';
 import { jobFor, type Call, type Job } from '../lane/call.ts';
 import { Executor } from '../lane/executor.ts';
+import type { Machine } from '../lane/machine.ts';
 import { Parking } from '../lane/parking.ts';
-import { coordination } from '../locks/machine.ts';
+import { coordination } from '../coordination/machine.ts';
 import type { Census } from '../routing/protocol.ts';
 import { assert } from '../runtime/assert.ts';
+import { TUNING } from '../runtime/tuning.ts';
 import type { Host } from '../runtime/host.ts';
 import { range } from '../runtime/roster.ts';
 
@@ -25,27 +26,35 @@ export function readAbsent(host: Host, call: Call<Operation>): Answer {
     if (operation.after?.length) return behind(call);
     return answerWith(operation.name, { messages: [], cursor: [], hasMore: false });
   }
-  assert(!isForChannels(operation), CREATING_CALLS);
+  if (operation.type === 'decision.get') return undecided(operation);
+  if (operation.type === 'journal.read')
+    return runOnNothing(host, streamMachine(TUNING), { ...call, operation });
+  assert(!isRoaming(operation), CREATING_CALLS);
+  return runOnNothing(host, coordination, { ...call, operation });
+}
+
+function runOnNothing<Kind>(host: Host, machine: Machine<Kind>, call: Call<Kind>): Answer {
   const executor = new Executor({
     host,
-    machine: coordination,
+    machine,
     state: { get: () => undefined, scan: () => [] },
-    parking: new Parking<Job<CoordinationOperation>>(host, () => {}),
+    parking: new Parking<Job<Kind>>(host, () => {}),
     ballot: 0,
     clusterSize: 1,
-    batchSize: Infinity,
+    tuning: TUNING,
   });
-  const job = jobFor({ ...call, operation }, host.now(), { respond: () => {} });
+  const job = jobFor(call, host.now(), { respond: () => {} });
   const result = executor.run([job], 1).results.get(job);
   assert(result?.type === 'answered', CREATING_CALLS);
   return result.answer;
 }
 
 /** The cluster as it would start. */
-export function censusOfAbsent(size: number): Census {
+export function censusOfAbsent(node: number, size: number): Census {
   return {
     size,
     count: 0,
+    quorum: viewOf(node, range(size), size),
     nodes: range(size).map(() => ({ suspects: [], socketCount: 0, counters: {} })),
   };
 }

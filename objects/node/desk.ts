@@ -2,13 +2,14 @@ import { invalid, problem, success, successWith, type Answer } from '../../share
 import type { Caller } from '../../shared/api/access.ts';
 import type { Interpretation } from '../../shared/api/interpret.ts';
 import { LIMITS } from '../../shared/limits.ts';
-import { isForChannels } from '../../shared/operations.ts';
-import type { ChannelOperation, Operation, OperationOf, Seat } from '../../shared/operations.ts';
+import { isRoaming } from '../../shared/operations.ts';
+import type { RoamingOperation, Operation, OperationOf, Seat } from '../../shared/operations.ts';
 import type { Channels } from '../channels/channels.ts';
 import { describeMembers } from '../channels/member-table.ts';
+import type { Decisions } from '../decisions/decisions.ts';
 import { isObserver, type Call } from '../lane/call.ts';
-import type { AnyLane } from '../lane/lane.ts';
-import { takeCensus } from '../routing/census.ts';
+import { COORDINATION_LANE, type AnyLane } from '../lane/lane.ts';
+import { survey } from '../routing/census.ts';
 import { describeCluster, describeMetrics } from '../routing/describe.ts';
 import { Directory } from '../routing/directory.ts';
 import { dispatch, type Route } from '../routing/dispatch.ts';
@@ -20,8 +21,6 @@ import type { Roster } from '../runtime/roster.ts';
 import type { Sockets } from '../sockets/sockets.ts';
 import type { Relay } from './relay.ts';
 
-export const COORDINATION_LANE = 0;
-
 type Respond = (answer: Answer) => void;
 
 export interface DeskParts {
@@ -29,7 +28,7 @@ export interface DeskParts {
   roster: Roster;
   relay: Relay;
   load: Load;
-  member: { channels: Channels; sockets: Sockets; lane(id: number): AnyLane };
+  member: { channels: Channels; decisions: Decisions; sockets: Sockets; lane(id: number): AnyLane };
 }
 
 /** A node in the gateway's role, for the clients that entered through it or have a socket on it. */
@@ -58,9 +57,9 @@ export class Desk {
         return this.#perform(firstCall(order, host.now()), respond);
       }
       case 'cluster':
-        return this.census((census) => respond(describeCluster(census)));
+        return this.census(true, (census) => respond(describeCluster(census)));
       case 'metrics':
-        return this.census((census) =>
+        return this.census(false, (census) =>
           respond(successWith(JSON.stringify(describeMetrics(namespace, census)))),
         );
       case 'faults':
@@ -78,24 +77,38 @@ export class Desk {
     });
   }
 
-  census(onDone: (census: Census) => void): void {
+  census(withQuorum: boolean, onDone: (census: Census) => void): void {
     const { close, route } = this.#open(COORDINATION_LANE);
-    takeCensus(route, (census) => {
+    survey(route, withQuorum, (census) => {
       close();
       onDone(census);
     });
   }
 
-  checkFitness(operation: ChannelOperation, onDone: (isFit: boolean) => void): void {
-    const { name } = operation;
-    if (name === undefined || operation.type === 'presence.list') return onDone(true);
-    this.#parts.member.channels.feedOf(name).checkFitness(name, operation.after ?? [], onDone);
+  checkFitness(operation: RoamingOperation, onDone: (isFit: boolean) => void): void {
+    const { channels, decisions } = this.#parts.member;
+    switch (operation.type) {
+      case 'presence.list':
+        return onDone(true);
+      case 'decision.propose':
+      case 'decision.get':
+        return decisions.detector.probe(({ servableK }) => onDone(servableK.includes(operation.k)));
+      case 'journal.open':
+      case 'journal.append':
+      case 'journal.read':
+        return channels.streams.lane(channels.streams.idOf(operation.name)).checkMajority(onDone);
+      default: {
+        const { after = [], name } = operation;
+        if (name === undefined) onDone(true);
+        else channels.sourceOf(name).checkFitness(name, after, onDone);
+      }
+    }
   }
 
   #perform(call: Call<Operation>, respond: Respond): void {
     const { operation } = call;
-    const { channels } = this.#parts.member;
-    if (!isForChannels(operation)) return this.callLane(COORDINATION_LANE, call, respond);
+    const { channels, decisions } = this.#parts.member;
+    if (!isRoaming(operation)) return this.callLane(COORDINATION_LANE, call, respond);
     switch (operation.type) {
       case 'channel.publish':
         return channels.publish({ ...call, operation }, respond);
@@ -105,6 +118,13 @@ export class Desk {
         return channels.presence.survey(operation.name, (members) => {
           respond(successWith(`{"members":${describeMembers(members)}}`));
         });
+      case 'decision.propose':
+      case 'decision.get':
+        return decisions.perform({ ...call, operation }, respond);
+      case 'journal.open':
+      case 'journal.append':
+      case 'journal.read':
+        return this.callLane(channels.streams.idOf(operation.name), call, respond);
       case 'socket.seat':
         return this.#seat({ ...call, operation }, respond);
     }

@@ -1,14 +1,15 @@
 import { Channels } from '../channels/channels.ts';
+import { coordination } from '../coordination/machine.ts';
+import { Decisions } from '../decisions/decisions.ts';
 import { READ_CLOCK } from '../lane/clock-check.ts';
-import { Lane, type AnyLane, type LaneParts } from '../lane/lane.ts';
-import { coordination } from '../locks/machine.ts';
+import { COORDINATION_LANE, Lane, type AnyLane, type LaneParts } from '../lane/lane.ts';
 import { Load } from '../runtime/load.ts';
 import type { Reachability } from '../runtime/network.ts';
 import { Sockets } from '../sockets/sockets.ts';
 import { Tester } from '../vcube/tester.ts';
 import { Tree } from '../vcube/tree.ts';
 import { View } from '../vcube/view.ts';
-import { COORDINATION_LANE, Desk } from './desk.ts';
+import { Desk } from './desk.ts';
 import type { Relay } from './relay.ts';
 import { Rounds } from './rounds.ts';
 
@@ -27,6 +28,7 @@ export class Member {
   readonly view: View;
   readonly desk: Desk;
   readonly channels: Channels;
+  readonly decisions: Decisions;
   readonly sockets: Sockets;
   readonly #rounds: Rounds;
   readonly #coordination: AnyLane;
@@ -44,6 +46,7 @@ export class Member {
     // The view takes rounds to change. A missed call of our own is known at once.
     const seemsDown = (peer: number): boolean => view.isSuspected(peer) || peers.isSilent(peer);
     const reachability: Reachability = {
+      seemsDown,
       byPreference: () => [
         ...roster.peers.filter((peer) => !seemsDown(peer)),
         ...roster.peers.filter(seemsDown),
@@ -56,11 +59,14 @@ export class Member {
     const shared = { ...parts, view, tree, reachability, activity: rounds };
     const load = new Load();
     const desk = new Desk({ ...parts, load, member: this });
-    const channels = new Channels(shared, (...call) => desk.callLane(...call));
-    const lane = new Lane(shared, COORDINATION_LANE, coordination);
+    const lane = new Lane(shared, COORDINATION_LANE, coordination, {
+      onApplied: (changes) => this.channels.watches.onApplied(changes),
+    });
+    const channels = new Channels(shared, lane, (...call) => desk.callLane(...call));
     this.view = view;
     this.desk = desk;
     this.channels = channels;
+    this.decisions = new Decisions(shared);
     this.#rounds = rounds;
     this.#coordination = lane;
     this.sockets = new Sockets({

@@ -1,16 +1,17 @@
 import { problem, type Answer } from '../../shared/answer.ts';
 import type { Operation } from '../../shared/operations.ts';
+import { viewOf } from '../decisions/quorum-detector.ts';
 import type { Call } from '../lane/call.ts';
+import { COORDINATION_LANE } from '../lane/lane.ts';
 import type { Reply, ReplyBody, Request, Visit } from '../routing/protocol.ts';
 import { Deadlines } from '../runtime/deadlines.ts';
 import type { Envelope, Host, PeerReply, Socket } from '../runtime/host.ts';
 import { isUnderstood, Peers } from '../runtime/peers.ts';
-import { Roster } from '../runtime/roster.ts';
+import { range, Roster } from '../runtime/roster.ts';
 import { Stubs } from '../runtime/stubs.ts';
 import { TUNING, type Tuning } from '../runtime/tuning.ts';
 import type { Admission } from '../sockets/sockets.ts';
 import { censusOfAbsent, readAbsent } from './absent.ts';
-import { COORDINATION_LANE } from './desk.ts';
 import { Identity, type Standing } from './identity.ts';
 import { Member } from './member.ts';
 import { Relay } from './relay.ts';
@@ -152,8 +153,12 @@ export class ClusterNode {
         return member.desk.checkFitness(request.operation, (isFit) => {
           reply(isFit ? { type: 'fit' } : NOT_READY);
         });
+      case 'quorum':
+        return member.decisions.detector.probe((view) => reply({ type: 'quorum', view }));
       case 'census':
-        return member.desk.census((census) => reply({ type: 'census', census }));
+        return member.desk.census(request.withQuorum ?? false, (census) =>
+          reply({ type: 'census', census }),
+        );
       default:
         return reply(NOT_READY);
     }
@@ -164,10 +169,11 @@ export class ClusterNode {
     const { self, size = configuredSize } = this.#identity;
     if (standing === 'unknown') return NOT_READY;
     if (request.type === 'fitness') return self < size ? { type: 'fit' } : NOT_READY;
+    if (request.type === 'quorum') return { type: 'quorum', view: viewOf(self, range(size), size) };
     if (request.type === 'enter' && request.isRoaming && self >= size) return NOT_READY;
     if (request.type === 'enter' || request.type === 'census') {
       if (self >= size) return { type: 'entered', answer: noSuchNode(self, size) };
-      if (request.type === 'census') return { type: 'census', census: censusOfAbsent(size) };
+      if (request.type === 'census') return { type: 'census', census: censusOfAbsent(self, size) };
       return { type: 'entered', answer: readAbsent(this.#host, request.call) };
     }
     if (request.type !== 'call' || self !== 0) return NOT_READY;

@@ -6,9 +6,11 @@ import type { Acceptor } from './acceptor.ts';
 import type { CatchUp } from './catch-up.ts';
 import type { Log } from './log.ts';
 import { ACCEPT, CONFIRM, HEARTBEAT, PREPARE, type Heartbeat } from './messages.ts';
+import type { Voting } from './voting.ts';
 
 export interface ReplicaParts {
   network: Network;
+  voting: Voting;
   roster: Roster;
   tree: Tree;
   token: Token;
@@ -19,13 +21,13 @@ export interface ReplicaParts {
 
 /** Answers a proposer's questions, and follows its heartbeats. */
 export function follow(parts: ReplicaParts, onActive: (forMs: number) => void): void {
-  const { acceptor, catchUp, log, network, tree } = parts;
+  const { acceptor, catchUp, log, network, tree, voting } = parts;
 
-  network.serve(PREPARE, ({ ballot }, respond) => respond(acceptor.promise(ballot)));
+  voting.serve(PREPARE, ({ ballot }, respond) => respond(acceptor.promise(ballot)));
 
-  network.serve(CONFIRM, ({ ballot }, respond) => respond(acceptor.admits(ballot)));
+  voting.serve(CONFIRM, ({ ballot }, respond) => respond(acceptor.admits(ballot)));
 
-  network.serve(ACCEPT, (request, respond, from) => {
+  voting.serve(ACCEPT, (request, respond, from) => {
     if (!acceptor.admits(request.ballot)) return respond(false);
     acceptor.noteChosen(request.ballot, request.slot - 1);
     catchUp.reach(request.slot - 1, from, () => respond(acceptor.accept(request)));

@@ -14,7 +14,7 @@ export interface Proposal {
 }
 
 export interface LogListener {
-  onAccepted(): void;
+  onAccepted?(): void;
   /** After a snapshot, the changes are not known. */
   onApplied(changes: Change[] | undefined): void;
 }
@@ -84,7 +84,7 @@ export class Log implements Reader {
     const query = 'INSERT OR REPLACE INTO log VALUES (?, ?, ?)';
     this.#host.sql.run(query, position, proposal.ballot, proposal.entry);
     this.#accepted = proposal;
-    this.#listener?.onAccepted();
+    this.#listener?.onAccepted?.();
   }
 
   /** Applies the accepted proposal, which the caller knows to be chosen. */

@@ -24,6 +24,9 @@ export interface Heartbeat {
 
 export const HEARTBEAT: Method<Heartbeat, null> = { name: 'paxos.heartbeat' };
 
+/** Asks for a heartbeat after every decision. It says how far the sender has applied. */
+export const FOLLOW_CLOSELY: Method<number, null> = { name: 'paxos.follow' };
+
 /** How far a snapshot has come: its keys up to `lastKey` are as they were at `slot`. */
 export interface SnapshotProgress {
   slot: number;

@@ -1,12 +1,14 @@
 import type { Token } from '../ring/token.ts';
 import { assert, required } from '../runtime/assert.ts';
 import type { Cancel } from '../runtime/host.ts';
+import type { Tuning } from '../runtime/tuning.ts';
 import type { Entry } from '../state/entry.ts';
 import { inheritance, type Acceptor, type Promised } from './acceptor.ts';
 import type { CatchUp } from './catch-up.ts';
 import type { Log } from './log.ts';
 import { ACCEPT, CONFIRM, PREPARE } from './messages.ts';
 import { Round, type Question, type RoundParts } from './round.ts';
+import type { Voting } from './voting.ts';
 
 /** A new holder that cannot catch up in this time leaves the token to the node that is ahead. */
 const CATCH_UP_PATIENCE_MS = 1000;
@@ -17,6 +19,8 @@ export interface ProposerParts extends RoundParts {
   log: Log;
   acceptor: Acceptor;
   catchUp: CatchUp;
+  voting: Voting;
+  tuning: Pick<Tuning, 'votes'>;
 }
 
 export interface ProposerListener {
@@ -118,7 +122,17 @@ export class Proposer {
   ): void {
     assert(!this.#isStopped, 'a stopped proposer asks nothing');
     const onNoMajority = (): void => this.#listener.onNoMajority();
-    const round = new Round(this.#parts, { ...question, onNoMajority });
+    const { tuning, voting } = this.#parts;
+    const { method, request } = question;
+    // The log has no gaps, so an entry goes to all: any of them may be needed for the next one.
+    const isForAll = method.name === ACCEPT.name;
+    const gather: Question<Request, Reply>['gather'] = (wanted, onVotes) =>
+      voting.askRelay(method, { request, wanted, isForAll }, onVotes);
+    const round = new Round(this.#parts, {
+      ...question,
+      onNoMajority,
+      gather: tuning.votes === 'tree' ? gather : undefined,
+    });
     this.#cancelPending = () => round.cancel();
     round.start(ownVote);
   }

@@ -1,6 +1,8 @@
 import type { Cancel, Clock } from '../runtime/host.ts';
 import type { Method, Network, Reachability } from '../runtime/network.ts';
 import type { Roster } from '../runtime/roster.ts';
+import { dimension } from '../vcube/topology.ts';
+import type { Votes } from './voting.ts';
 
 /** A round gives up after asking the missing voters this many times. */
 const MAX_RETRIES = 8;
@@ -15,6 +17,12 @@ export interface RoundParts {
 export interface Question<Request, Reply> {
   method: Method<Request, Reply>;
   request: Request;
+  /** By default a majority. */
+  quorum?: number;
+  /** Asks `wanted` nodes over the tree, in place of the first direct calls. */
+  gather?: (wanted: number, onVotes: (votes: Votes<Reply>) => void) => void;
+  /** Sees each reply first, and may cancel the round. By default any truthy reply is a yes. */
+  isYes?: (reply: Reply) => boolean;
   /** Gets the yes votes by node, this node's included. */
   onMajority: (votes: Map<number, NonNullable<Reply>>) => void;
   onNoMajority: () => void;
@@ -22,32 +30,51 @@ export interface Question<Request, Reply> {
 
 /**
  * Puts one question to a majority. It asks just enough nodes first, normally the backups, and
- * everybody, suspected or not, once one of them fails to say yes. Any truthy reply is a yes.
+ * everybody, suspected or not, once a yes is missing. Votes are kept by node, so one that
+ * comes both over the tree and directly counts once.
  */
 export class Round<Request, Reply> {
   readonly #parts: RoundParts;
   readonly #question: Question<Request, Reply>;
-  /** By node, so that a repeated reply counts once. */
+  readonly #quorum: number;
   readonly #votes = new Map<number, NonNullable<Reply>>();
   readonly #asked = new Set<number>();
+  #cancelGathering: Cancel | undefined;
   #cancelRetry: Cancel | undefined;
   #isOver = false;
 
   constructor(parts: RoundParts, question: Question<Request, Reply>) {
     this.#parts = parts;
     this.#question = question;
+    this.#quorum = question.quorum ?? parts.roster.majority;
   }
 
   /** The own vote is cast last, so that the calls do not wait for its write. */
   start(ownVote: () => Reply): void {
     const { reachability, roster } = this.#parts;
-    for (const peer of reachability.byPreference().slice(0, roster.majority - 1)) this.#ask(peer);
+    const { gather } = this.#question;
+    const peers = reachability.byPreference().slice(0, this.#quorum - 1);
+    if (gather !== undefined && peers.length > 0) this.#gather(gather, peers);
+    else for (const peer of peers) this.#ask(peer);
+
     this.#count(roster.self, ownVote());
   }
 
   cancel(): void {
     this.#isOver = true;
+    this.#cancelGathering?.();
     this.#cancelRetry?.();
+  }
+
+  #gather(gather: NonNullable<Question<Request, Reply>['gather']>, peers: number[]): void {
+    const { clock, reachability, roster } = this.#parts;
+    // A timeout is three round trips, and a tree is a relay and log2 n levels deep.
+    const timeoutMs = reachability.timeoutMs(peers[0] ?? 0) * (1 + dimension(roster.size) / 3);
+    this.#cancelGathering = clock.after(Math.ceil(timeoutMs), () => this.#widen());
+    gather(peers.length, (votes) => {
+      for (const [vote, voters] of votes) for (const voter of voters) this.#count(voter, vote);
+      this.#widen();
+    });
   }
 
   #ask(peer: number): void {
@@ -61,9 +88,10 @@ export class Round<Request, Reply> {
 
   #count(node: number, reply: Reply): void {
     if (this.#isOver) return;
-    if (!reply) return this.#widen();
+    const { isYes = Boolean } = this.#question;
+    if (!isYes(reply) || !reply) return this.#widen();
     this.#votes.set(node, reply);
-    if (this.#votes.size < this.#parts.roster.majority) return;
+    if (this.#votes.size < this.#quorum) return;
     this.cancel();
     this.#question.onMajority(this.#votes);
   }
@@ -71,7 +99,7 @@ export class Round<Request, Reply> {
   #widen(): void {
     if (this.#isOver || this.#cancelRetry !== undefined) return;
     for (const peer of this.#parts.roster.peers) {
-      if (!this.#asked.has(peer)) this.#ask(peer);
+      if (!this.#asked.has(peer) && !this.#votes.has(peer)) this.#ask(peer);
     }
     this.#retryLater(MAX_RETRIES);
   }
@@ -79,7 +107,7 @@ export class Round<Request, Reply> {
   #retryLater(retries: number): void {
     const { clock, reachability, roster } = this.#parts;
     const timeouts = roster.peers.map((peer) => reachability.timeoutMs(peer));
-    const majorityTimeoutMs = timeouts.toSorted((a, b) => a - b)[roster.majority - 2] ?? 0;
+    const majorityTimeoutMs = timeouts.toSorted((a, b) => a - b)[this.#quorum - 2] ?? 0;
     this.#cancelRetry = clock.after(majorityTimeoutMs, () => {
       if (retries === 0) {
         this.cancel();

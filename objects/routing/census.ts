@@ -1,11 +1,55 @@
+import { problem, type Answer } from '../../shared/answer.ts';
 import { range } from '../runtime/roster.ts';
 import type { Route } from './dispatch.ts';
-import type { Census, NodeStatus } from './protocol.ts';
+import type { Census, NodeStatus, Reply, Request } from './protocol.ts';
 
-export const CENSUS_TIMEOUT_MS = 1000;
+const CENSUS_TIMEOUT_MS = 1000;
+
+/** A census as the gateway sees it, or as `entryNode` does. An answer is a refusal. */
+export function censusThrough(
+  route: Route,
+  entryNode: number | undefined,
+  withQuorum: boolean,
+  onDone: (result: Census | Answer) => void,
+): void {
+  if (entryNode === undefined) return survey(route, withQuorum, onDone);
+  askBriefly(route, entryNode, { type: 'census', withQuorum }, 4 * CENSUS_TIMEOUT_MS, (reply) => {
+    if (reply?.type === 'census') onDone(reply.census);
+    else if (reply?.type === 'entered') onDone(reply.answer);
+    else onDone(problem('unavailable', `Node ${entryNode} did not answer.`));
+  });
+}
+
+/** The quorum is the one that the route's own node sees, or else the first node that answered. */
+export function survey(route: Route, withQuorum: boolean, onDone: (census: Census) => void): void {
+  takeCensus(route, (census) => {
+    const node = route.home ?? census.nodes.findIndex(Boolean);
+    if (!withQuorum || node === -1) return onDone(census);
+    askBriefly(route, node, { type: 'quorum' }, 2 * CENSUS_TIMEOUT_MS, (reply) => {
+      onDone({ ...census, quorum: reply?.type === 'quorum' ? reply.view : undefined });
+    });
+  });
+}
+
+function askBriefly(
+  { clock, transport }: Route,
+  node: number,
+  request: Request,
+  timeoutMs: number,
+  onEnd: (reply: Reply | undefined) => void,
+): void {
+  let hasEnded = false;
+  const end = (reply?: Reply): void => {
+    cancelTimeout();
+    if (!hasEnded) onEnd(reply);
+    hasEnded = true;
+  };
+  const cancelTimeout = clock.after(timeoutMs, end);
+  transport(node, request, end);
+}
 
 /** Asks every node how it stands. This needs no majority, and starts nothing. */
-export function takeCensus(route: Route, onDone: (census: Census) => void): void {
+function takeCensus(route: Route, onDone: (census: Census) => void): void {
   const { clock, configuredSize, directory, transport } = route;
   const results = new Map<number, NodeStatus | undefined>();
   let askedCount = 0;

@@ -14,7 +14,7 @@ const COUNTER_HELP: Record<string, string> = {
   machine_errors: 'Requests or chores that failed with an internal error.',
 };
 
-export function describeCluster({ count, nodes, size }: Census): Answer {
+export function describeCluster({ count, nodes, quorum, size }: Census): Answer {
   return success({
     size,
     token: { holder: holderOf(count, size), count },
@@ -24,6 +24,7 @@ export function describeCluster({ count, nodes, size }: Census): Answer {
       role: roleOf(id, count, size),
       suspects: status?.suspects ?? [],
     })),
+    quorum: quorum ?? null,
   });
 }
 

@@ -1,18 +1,20 @@
 import type { Answer } from '../../shared/answer.ts';
-import type { ChannelOperation, Operation } from '../../shared/operations.ts';
+import type { RoamingOperation, Operation } from '../../shared/operations.ts';
+import type { QuorumView } from '../decisions/quorum-detector.ts';
 import type { Call, Result } from '../lane/call.ts';
 
-/** What the gateway asks of a node. A node that a client entered through asks the first three. */
+/** What the gateway asks of a node. A node that a client entered through asks the first four. */
 export type Request =
   | { type: 'call'; call: Call; lane?: number }
   /** Check on the token holder, and take over if it is down and you are next. */
   | { type: 'locate'; lane?: number }
   | { type: 'status' }
+  | { type: 'quorum' }
   /** Act as the gateway for this call, from where you stand in the network. */
   | { type: 'enter'; call: Call<Operation>; isRoaming?: true }
   /** Can you serve this, or would another node do better? */
-  | { type: 'fitness'; operation: ChannelOperation }
-  | { type: 'census' };
+  | { type: 'fitness'; operation: RoamingOperation }
+  | { type: 'census'; withQuorum?: boolean };
 
 /** A request with what a node needs if the namespace is new to it. */
 export interface Visit {
@@ -34,12 +36,14 @@ export interface Census {
   count: number;
   /** By node id. Undefined for a node that did not answer. */
   nodes: (NodeStatus | undefined)[];
+  quorum?: QuorumView;
 }
 
 export type ReplyBody =
   | Result
   | { type: 'located' }
   | { type: 'fit' }
+  | { type: 'quorum'; view: QuorumView }
   | { type: 'status'; status: NodeStatus }
   | { type: 'entered'; answer: Answer }
   | { type: 'census'; census: Census };

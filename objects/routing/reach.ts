@@ -1,5 +1,5 @@
 import type { Answer } from '../../shared/answer.ts';
-import { isForChannels, type Operation } from '../../shared/operations.ts';
+import { isRoaming, type Operation } from '../../shared/operations.ts';
 import { dispatch, type Route } from './dispatch.ts';
 import { enter } from './enter.ts';
 import { firstCall, type Order } from './errand.ts';
@@ -23,6 +23,6 @@ export function reach(
   const call = firstCall(order, route.clock.now());
   const { operation } = call;
   if (entryNode !== undefined) enter(route, entryNode, call, onAnswer);
-  else if (isForChannels(operation)) roam(route, { ...call, operation }, onAnswer);
+  else if (isRoaming(operation)) roam(route, { ...call, operation }, onAnswer);
   else dispatch(route, call, onAnswer);
 }

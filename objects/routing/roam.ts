@@ -1,6 +1,6 @@
 import type { Answer } from '../../shared/answer.ts';
 import { deliveryOf, hashOf } from '../../shared/channels.ts';
-import type { ChannelOperation } from '../../shared/operations.ts';
+import type { RoamingOperation } from '../../shared/operations.ts';
 import type { Call } from '../lane/call.ts';
 import type { Route } from './dispatch.ts';
 import { ENTRY_GRACE_MS, Errand } from './errand.ts';
@@ -11,25 +11,25 @@ const CHECK_TIMEOUT_MS = 300;
 const WATCH_MS = 800;
 const LAP_PAUSE_MS = 200;
 
-/** Gets a call on a channel answered by any node that can. */
+/** Gets a call on a channel, a decision or a journal answered by any node that can. */
 export function roam(
   route: Route,
-  call: Call<ChannelOperation>,
+  call: Call<RoamingOperation>,
   onAnswer: (answer: Answer) => void,
 ): void {
   new Roam(route, call, new Errand(route.clock, call, ENTRY_GRACE_MS, onAnswer)).start();
 }
 
 /**
- * A channel's calls all go to one node while it serves, so they keep their order and read their own
+ * The calls on one name all go to one node while it serves, so they keep their order and read their own
  * writes. Sockets go to any. When a node is slow it is asked whether it is fit for the call, and then
  * the others are, in ring order. The call moves only to a node that has said yes.
  */
 class Roam {
   readonly #route: Route;
-  readonly #errand: Errand<ChannelOperation>;
-  /** The operation without a message's data. */
-  readonly #question: ChannelOperation;
+  readonly #errand: Errand<RoamingOperation>;
+  /** The operation without the user's data. */
+  readonly #question: RoamingOperation;
   readonly #affinity: number;
   #open: { node: number; attempt: number } | undefined;
   /** The nodes yet to be asked, while they are being asked. */
@@ -37,14 +37,13 @@ class Roam {
 
   constructor(
     route: Route,
-    { id, operation }: Call<ChannelOperation>,
-    errand: Errand<ChannelOperation>,
+    { id, operation }: Call<RoamingOperation>,
+    errand: Errand<RoamingOperation>,
   ) {
     const isOnOneNode = operation.type !== 'socket.seat';
     this.#route = route;
     this.#errand = errand;
-    this.#question =
-      operation.type === 'channel.publish' ? { ...operation, data: 'null' } : operation;
+    this.#question = withoutPayload(operation);
     this.#affinity = hashOf(isOnOneNode ? operation.name : id);
   }
 
@@ -128,8 +127,10 @@ class Roam {
 
   #topic(node: number | undefined): string {
     const { configuredSize, directory } = this.#route;
-    const { name = '' } = this.#question;
-    return `${node} ${deliveryOf(name)} ${hashOf(name) % (directory.size ?? configuredSize)}`;
+    const question = this.#question;
+    const { name = '' } = question;
+    const kind = 'k' in question ? question.k : deliveryOf(name);
+    return `${node} ${kind} ${hashOf(name) % (directory.size ?? configuredSize)}`;
   }
 
   #candidates(): number[] {
@@ -145,4 +146,12 @@ class Roam {
       if (!this.#errand.isOver) onReply(reply);
     });
   }
+}
+
+function withoutPayload(operation: RoamingOperation): RoamingOperation {
+  if (operation.type === 'channel.publish') return { ...operation, data: 'null' };
+  if (operation.type === 'decision.propose') return { ...operation, value: 'null' };
+  return operation.type === 'journal.append'
+    ? { type: 'journal.open', name: operation.name }
+    : operation;
 }

@@ -33,6 +33,7 @@ export interface Network {
 
 /** Hints about peers. They choose whom to ask first and when to ask others, and nothing else. */
 export interface Reachability {
+  seemsDown(peer: number): boolean;
   /** The other nodes in ring order, those that seem down last. */
   byPreference(): number[];
   timeoutMs(peer: number): number;

@@ -1,12 +1,12 @@
 import { problem, success, type Answer } from '../../shared/answer.ts';
 import type { Caller } from '../../shared/api/access.ts';
 import type { Subscribe } from '../../shared/api/frames.ts';
-import { encodeChannelCursor } from '../../shared/channels.ts';
 import { LIMITS } from '../../shared/limits.ts';
 import type { Channels } from '../channels/channels.ts';
 import type { Attempt } from '../channels/feed.ts';
 import type { Clock, Socket } from '../runtime/host.ts';
 import { Flow, MAX_PAUSE_MS, type FlowState } from './flow.ts';
+import { describePlace } from './pushes.ts';
 import {
   sizeOfSubscription,
   Subscription,
@@ -99,7 +99,7 @@ export class Session implements Outlet {
     this.#parts.channels.start(request, attempt, (result) => {
       const refusal = 'refusal' in result ? result.refusal : this.#refusalOf(request);
       const cursor = 'cursor' in result ? result.cursor : [];
-      respond(refusal ?? success({ cursor: encodeChannelCursor(channel, cursor) }));
+      respond(refusal ?? success(describePlace(channel, cursor)));
       if (refusal === undefined) this.follow({ channel, cursor, eachCursor, presence });
       onDone();
     });

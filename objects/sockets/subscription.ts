@@ -1,9 +1,9 @@
 import type { Subscribe } from '../../shared/api/frames.ts';
-import { encodeChannelCursor, type Positions } from '../../shared/channels.ts';
+import type { Positions } from '../../shared/channels.ts';
 import { LIMITS } from '../../shared/limits.ts';
 import type { PresenceChange, Subscriber } from '../channels/hub.ts';
-import { describeMembers } from '../channels/member-table.ts';
-import { describePage, type Page } from '../channels/page.ts';
+import type { Page } from '../channels/page.ts';
+import { gapFrame, pageFrame, presenceFrame } from './pushes.ts';
 
 /** A frame is written once, however many sockets it goes to. */
 const plainFrames = new WeakMap<Page | PresenceChange, string>();
@@ -24,7 +24,7 @@ export interface Outlet {
   send(text: string): void;
 }
 
-/** One socket's interest in one channel. */
+/** One socket's interest in one topic. */
 export class Subscription implements Subscriber {
   readonly channel: string;
   readonly limit = LIMITS.pageSize;
@@ -58,27 +58,18 @@ export class Subscription implements Subscriber {
 
   take(page: Page): void {
     const { channel } = this;
-    if (page.gap !== undefined) {
-      const cursor = encodeChannelCursor(channel, page.gap);
-      this.#outlet.send(JSON.stringify({ op: 'gap', channel, cursor }));
-    }
+    if (page.gap !== undefined) this.#outlet.send(gapFrame(channel, page.gap));
     if (page.messages.length === 0) return;
+
     const frames = this.#eachCursor ? framesWithEachCursor : plainFrames;
-    const frame =
-      frames.get(page) ?? this.#frame('messages', describePage(channel, page, this.#eachCursor));
+    const frame = frames.get(page) ?? pageFrame(channel, page, this.#eachCursor);
     frames.set(page, frame);
     this.#outlet.send(frame);
   }
 
   onPresence(change: PresenceChange): void {
-    const describe = (): string =>
-      `"joined":${describeMembers(change.joined)},"left":${describeMembers(change.left)}`;
-    const frame = plainFrames.get(change) ?? this.#frame('presence', describe());
+    const frame = plainFrames.get(change) ?? presenceFrame(change);
     plainFrames.set(change, frame);
     this.#outlet.send(frame);
-  }
-
-  #frame(op: string, fields: string): string {
-    return `{"op":"${op}","channel":${JSON.stringify(this.channel)},${fields}}`;
   }
 }

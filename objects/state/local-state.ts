@@ -10,6 +10,7 @@ export const LOCAL_SPACES = {
   reliable: -3,
   causal: -4,
   leaderless: -5,
+  decisions: -6,
 } as const;
 
 /** An ordered map that belongs to this node alone. Call `commit` before anything is sent. */

@@ -22,7 +22,7 @@ export interface Input<Query, Body> {
 }
 
 export interface Plan {
-  need: Need;
+  need: Need | Need[];
   intent: Intent;
 }
 
@@ -30,7 +30,7 @@ type Shape = z.core.$ZodShape;
 
 /** One call of the API, whatever carries it. */
 export interface Endpoint<Query extends Shape = Shape, Body extends Shape = Shape> {
-  method: 'GET' | 'POST' | 'PUT' | 'DELETE';
+  method: 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE';
   /** After the namespace. It may end in one `{parameter}`, which takes the rest of the path. */
   path: string;
   query: z.ZodObject<Query>;

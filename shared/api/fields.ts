@@ -1,11 +1,14 @@
 // The schemas of single fields. Each error message completes a sentence that starts with the field.
 import * as z from 'zod';
+import { ApiError } from '../answer.ts';
 import { decodeCursor } from '../cursor.ts';
 import { nestingOf, numberSource, type JsonText } from '../json.ts';
 import { LIMITS } from '../limits.ts';
 import { utf8Length } from '../text.ts';
 
 const NUMERIC = /^\s*[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?\s*$/i;
+
+const userJsonSchemas = new WeakSet<object>();
 
 /** Marks an issue as one of size, which is 413 and not 400. */
 export const TOO_LARGE = { isTooLarge: true };
@@ -40,10 +43,25 @@ export function oneOf<const Choices extends readonly string[]>(
 }
 
 export function text(maxBytes = LIMITS.bodyBytes): z.ZodType<string> {
-  return z.string({ error: 'must be a string' }).refine((value) => utf8Length(value) <= maxBytes, {
-    error: `is over the limit of ${maxBytes} bytes`,
-    params: TOO_LARGE,
-  });
+  return z
+    .string({ error: 'must be a string' })
+    .refine((value) => utf8Length(value) <= maxBytes, overTheLimit(maxBytes));
+}
+
+function overTheLimit(maxBytes: number): { error: string; params: object } {
+  return { error: `is over the limit of ${maxBytes} bytes`, params: TOO_LARGE };
+}
+
+export function record<Shape extends z.core.$ZodShape>(shape: Shape): z.ZodObject<Shape> {
+  return z.object(shape, { error: 'must be an object' });
+}
+
+/** Like `listOf`, where a list that is too long is a matter of size. */
+export function batchOf<Item>(item: z.ZodType<Item>, maxLength: number): z.ZodType<Item[]> {
+  const tooLong = { error: `has over ${maxLength} items`, params: TOO_LARGE };
+  return z
+    .array(item, { error: 'must be a list' })
+    .refine(({ length }) => length <= maxLength, tooLong);
 }
 
 export function listOf<Item>(
@@ -55,8 +73,18 @@ export function listOf<Item>(
   return z.array(item, { error }).max(maxLength, { error });
 }
 
+/** What one call writes goes into one log entry, and so into one row. */
+export function checkWrittenSize(values: readonly JsonText[]): void {
+  if (values.reduce((sum, json) => sum + utf8Length(json), 0) <= LIMITS.writtenBytes) return;
+  throw new ApiError(
+    'too_large',
+    `One call writes at most ${LIMITS.writtenBytes} bytes of values.`,
+  );
+}
+
 export const ttlMs = integer(LIMITS.minTtlMs, LIMITS.maxTtlMs);
 export const waitMs = integer(0, LIMITS.waitMs);
+export const value = userJson(LIMITS.valueBytes);
 export const revision = integer(0);
 export const pageLimit = integer(1, LIMITS.pageSize);
 export const nodeId = integer(0, LIMITS.nodes - 1);
@@ -76,16 +104,15 @@ export const pageCursor = z
   .transform(decodeCursor)
   .pipe(z.string({ error: 'must be the cursor of an earlier page' }));
 
-const userJsonSchemas = new WeakSet<object>();
-
 /** A user's own JSON. It is taken from the body as text, so that no digit of a number is lost. */
-export function userJson(maxBytes: number): z.ZodOptional<z.ZodType<JsonText>> {
-  const schema = text(maxBytes)
+export function userJson(maxBytes: number): z.ZodType<JsonText> {
+  const schema = z
+    .string({ error: 'is missing. It may be any JSON, null included' })
+    .refine((json) => utf8Length(json) <= maxBytes, overTheLimit(maxBytes))
     .refine((json) => nestingOf(json) <= LIMITS.nesting, {
       error: `nests deeper than the limit of ${LIMITS.nesting}`,
       params: TOO_LARGE,
-    })
-    .optional();
+    });
   userJsonSchemas.add(schema);
   return schema;
 }

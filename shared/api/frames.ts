@@ -6,13 +6,16 @@ import { nestingOf, parseExactly, type JsonText } from '../json.ts';
 import { LIMITS } from '../limits.ts';
 import type { Member } from '../operations.ts';
 import { utf8Length } from '../text.ts';
+import { watchTopic } from '../topics.ts';
 import { authorize, type Caller } from './access.ts';
 import * as field from './fields.ts';
 import { check, ENVELOPE_NESTING, isObject, readFields } from './input.ts';
 import { interpret, type Interpretation } from './interpret.ts';
+import { checkPlainPrefix } from './names.ts';
 import { needOfChannel, positionsIn } from './resources/channels.ts';
 
 export interface Subscribe {
+  /** Any topic. */
   channel: string;
   after?: Positions;
   presence?: Member;
@@ -27,19 +30,32 @@ export type Command =
   | { op: 'sync'; n: number }
   | { op: 'ping' };
 
-const OP = field.oneOf(['subscribe', 'unsubscribe', 'publish', 'call', 'sync', 'ping']);
+const OP = field.oneOf([
+  'subscribe',
+  'unsubscribe',
+  'watch',
+  'unwatch',
+  'publish',
+  'call',
+  'sync',
+  'ping',
+]);
 
 const SUBSCRIBE = z.object({
   channel: field.text(),
   after: field.text().optional(),
-  presence: z.unknown().optional(),
+  presence: field
+    .record({
+      id: field.text(LIMITS.memberIdBytes),
+      data: field.userJson(LIMITS.memberDataBytes).default('null'),
+    })
+    .optional(),
   eachCursor: field.flag().optional(),
 });
-const MEMBER = z.object({
-  id: field.text(LIMITS.memberIdBytes),
-  data: field.userJson(LIMITS.memberDataBytes),
-});
+
 const UNSUBSCRIBE = z.object({ channel: field.text() });
+const UNWATCH = z.object({ prefix: field.text().default('') });
+const WATCH = UNWATCH.extend({ after: field.revision.optional() });
 const PUBLISH = z.object({
   channel: field.text(),
   data: field.userJson(LIMITS.messageBytes),
@@ -95,6 +111,14 @@ export function readCommand(object: unknown, caller: Caller): Command {
       needOfChannel('read', channel);
       return { op: 'unsubscribe', channel };
     }
+    case 'watch': {
+      const { after: revision, prefix } = readFields(WATCH, fields);
+      const after = revision === undefined ? undefined : [revision];
+      authorize(caller.principal, caller.namespace, { access: 'read', name: prefix });
+      return { op: 'subscribe', channel: watchTopic(checkPlainPrefix(prefix)), after };
+    }
+    case 'unwatch':
+      return { op: 'unsubscribe', channel: watchTopic(readFields(UNWATCH, fields).prefix) };
     case 'publish': {
       const { after, channel, key } = readFields(PUBLISH, fields);
       needOfChannel('write', channel);
@@ -121,12 +145,10 @@ function readSubscribe(fields: object, { namespace, principal }: Caller): Subscr
   const subscribe = { channel, after: positionsIn(channel, after), eachCursor };
   if (presence === undefined) return subscribe;
 
-  if (!isObject(presence)) throw invalid('"presence" must be an object with an "id".');
-  const { data = 'null', id } = readFields(MEMBER, presence);
-  if (!/^[^\p{Control}\p{Surrogate}]+$/u.test(id)) {
+  if (!/^[^\p{Control}\p{Surrogate}]+$/u.test(presence.id)) {
     throw invalid('A member\'s "id" must not be empty, or have control characters.');
   }
-  return { ...subscribe, presence: { id, data } };
+  return { ...subscribe, presence };
 }
 
 function readCall(call: z.output<typeof CALL>, caller: Caller): Command {

@@ -1,6 +1,6 @@
 // Turns a request's query string and body into checked fields, or into an error that names the cause.
 import { closest, distance } from 'fastest-levenshtein';
-import type * as z from 'zod';
+import * as z from 'zod';
 import { ApiError, invalid } from '../answer.ts';
 import { nestingOf, numberSource, parseExactly, type JsonText } from '../json.ts';
 import { LIMITS } from '../limits.ts';
@@ -39,16 +39,39 @@ export function readBody(endpoint: Endpoint, body: JsonText): Fields {
 export function readFields<Schema extends z.ZodObject>(
   schema: Schema,
   object: object,
-  unknown = (name: string): ApiError =>
-    invalid(`Unknown field ${quote(name)}. ${suggest(name, Object.keys(schema.shape))}`),
+  unknown?: (name: string) => ApiError,
 ): z.output<Schema> {
+  return check(schema, prepareFields(schema, object, '', unknown)) as z.output<Schema>;
+}
+
+/** Refuses unknown fields, drops nulls, and turns users' own JSON into text, at any depth. */
+function prepareFields(
+  { shape }: z.ZodObject,
+  object: object,
+  path: string,
+  unknown?: (name: string) => ApiError,
+): Fields {
   const fields: Fields = {};
   for (const [name, value] of Object.entries(object)) {
-    if (!Object.hasOwn(schema.shape, name)) throw unknown(name);
-    if (isUserJson(schema.shape[name] as object)) fields[name] = JSON.stringify(value);
-    else if (value !== null) fields[name] = value;
+    if (!Object.hasOwn(shape, name)) {
+      const advice = suggest(name, Object.keys(shape));
+      throw unknown?.(name) ?? invalid(`Unknown field ${quote(path + name)}. ${advice}`);
+    }
+    fields[name] = prepare(shape[name] as z.core.$ZodType, value, `${path}${name}.`);
   }
-  return check(schema, fields) as z.output<Schema>;
+  return fields;
+}
+
+function prepare(schema: z.core.$ZodType, value: unknown, path: string): unknown {
+  if (isUserJson(schema)) return JSON.stringify(value);
+  if (schema instanceof z.ZodOptional || schema instanceof z.ZodDefault) {
+    return prepare(schema.unwrap(), value, path);
+  }
+  if (schema instanceof z.ZodObject && isObject(value)) return prepareFields(schema, value, path);
+  if (schema instanceof z.ZodArray && Array.isArray(value)) {
+    return value.map((item, index) => prepare(schema.element, item, `${path}${index}.`));
+  }
+  return value ?? undefined;
 }
 
 /** `subject` names the value in an error, if the path within it does not. */

@@ -31,7 +31,7 @@ export function interpret(request: ApiRequest): Interpretation {
   const query = readQuery(endpoint, request.query);
   const body = readBody(endpoint, request.body);
   const { intent, need } = endpoint.plan({ parameter, query, body, keyIdOf });
-  authorize(principal, namespace, need);
+  for (const one of [need].flat()) authorize(principal, namespace, one);
   if (intent.type !== 'write' || request.key === undefined) return { intent };
 
   const id = keyIdOf(check(idempotencyKey, request.key, 'The idempotency key'), intent.keyScope);

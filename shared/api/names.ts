@@ -40,17 +40,27 @@ function split(text: string, knownWords: readonly string[]): SplitName {
   throw invalid(`A leading "_word/" is reserved, and ${quote(`_${word}/`)} is not known.${hint}`);
 }
 
-export function checkName(name: string, knownWords: readonly string[] = []): SplitName {
+/** For keys, decisions and journals, where a leading `_word/` means nothing. */
+export function checkPlainName(name: string): string {
   checkCharacters(name, 'The name');
+  if (name === '') throw invalid('The name is empty.');
   if (/(?:^|\/)\.\.?(?:\/|$)/.test(name)) {
     throw invalid(`The name ${quote(name)} has a "." or ".." segment, which URLs cannot carry.`);
   }
-  const parts = split(name, knownWords);
+  return name;
+}
+
+export function checkPlainPrefix(prefix: string): string {
+  checkCharacters(prefix, 'The prefix');
+  return prefix;
+}
+
+export function checkName(name: string, knownWords: readonly string[] = []): SplitName {
+  const parts = split(checkPlainName(name), knownWords);
   if (parts.rest === '') throw invalid('The name is empty.');
   return parts;
 }
 
 export function checkPrefix(prefix: string, knownWords: readonly string[] = []): SplitName {
-  checkCharacters(prefix, 'The prefix');
-  return split(prefix, knownWords);
+  return split(checkPlainPrefix(prefix), knownWords);
 }

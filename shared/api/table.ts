@@ -4,13 +4,21 @@ import type { Endpoint } from './endpoint.ts';
 import { percentDecode } from './names.ts';
 import { channelEndpoints } from './resources/channels.ts';
 import { clusterEndpoints, faultEndpoint } from './resources/cluster.ts';
+import { decisionEndpoints } from './resources/decisions.ts';
+import { journalEndpoints } from './resources/journals.ts';
+import { keyEndpoints } from './resources/keys.ts';
 import { leaseEndpoints } from './resources/leases.ts';
 import { lockEndpoints } from './resources/locks.ts';
+import { transactionEndpoint } from './resources/transactions.ts';
 
 /** Every call under a namespace. */
 export const ENDPOINTS = [
   ...leaseEndpoints,
   ...lockEndpoints,
+  ...keyEndpoints,
+  transactionEndpoint,
+  ...decisionEndpoints,
+  ...journalEndpoints,
   ...channelEndpoints,
   ...clusterEndpoints,
   faultEndpoint,

@@ -114,3 +114,51 @@ test.concurrent('a socket closes when its token expires', async () => {
   await socket.subscribe('chat');
   expect(await socket.closed()).toEqual({ code: 1008, reason: 'The token has expired.' });
 });
+
+test.concurrent(
+  'a watch streams as server-sent events, with an id for each whole revision',
+  async () => {
+    const { api, events } = newNamespace();
+    const start = await api.set('p/before', 0);
+    using first = await events('/watch?prefix=p/&');
+    ok(
+      await api.transact(
+        [],
+        ['p/a', 'other', 'p/b'].map((key) => ({ op: 'put', key, value: 1 })),
+      ),
+    );
+    await api.until(() => first.events.length === 2);
+    expect(first.events[0]).toEqual({
+      event: 'message',
+      type: 'put',
+      key: 'p/a',
+      value: 1,
+      revision: start + 1,
+    });
+
+    await api.set('p/c', 2);
+    using second = await events('/watch?prefix=p/&after=0&', { 'Last-Event-ID': `${start + 1}` });
+    await api.until(() => second.events.length > 0);
+    expect([second.events[0].key, second.lastEventId]).toEqual(['p/c', `${start + 2}`]);
+  },
+);
+
+test.concurrent(
+  "a token's prefix covers every name in a transaction, and a guard's lock",
+  async () => {
+    const writer = await newNamespace().connectAs({ access: 'write', prefix: 'mine/' });
+    const call = (method, path, body) => ({ op: 'call', method, path, body });
+    const answers = await writer.askAll([
+      call('POST', '/txn', { else: [{ op: 'delete', key: 'mine/a' }] }),
+      call('POST', '/txn', { else: [{ op: 'get', key: 'theirs' }] }),
+      call('POST', '/txn', { if: [{ key: 'theirs', value: 1 }] }),
+      call('PUT', '/kv/mine/a', { value: 1, guard: { lock: 'theirs', fence: 1 } }),
+      call('PUT', '/kv/_causal/mine/a', { value: 1 }),
+      call('GET', '/kv?prefix=m'),
+      call('POST', '/decisions/theirs', { value: 1 }),
+      call('POST', '/journals/theirs'),
+      { op: 'watch' },
+    ]);
+    expect(answers.map(({ status }) => status)).toEqual([200, ...range(8).map(() => 403)]);
+  },
+);

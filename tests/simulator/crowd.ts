@@ -16,6 +16,10 @@ export function* waitFor<Value>(start: (resume: (value: Value) => void) => void)
   return (yield start) as Value;
 }
 
+export function* sleep(durationMs: number): Script {
+  yield durationMs;
+}
+
 export interface ClientRequest {
   method: string;
   path: string;
@@ -60,6 +64,7 @@ export class Crowd {
   isStopping = false;
   /** The share of requests that name a node to enter through. */
   readonly #entryShare: number;
+  readonly #failures: { request: object; sentAtMs: number }[] = [];
 
   constructor(world: World, isTimed: boolean) {
     this.world = world;
@@ -103,6 +108,30 @@ export class Crowd {
     });
   }
 
+  /** Half the time it has a key, and then repeats after a failure, or as if the answer was lost. */
+  *write<Body>(
+    request: ClientRequest,
+  ): Script<{ tries: Timed<Body>[]; success?: Timed<Body>; hadNoEffect: boolean }> {
+    const { random } = this.world;
+    const key = random.chance(0.5) ? this.world.uniqueId() : undefined;
+    const tries: Timed<Body>[] = [];
+    for (;;) {
+      const answer = yield* this.send<Body>({ ...request, key });
+      const wantsRepeat = key !== undefined && random.chance(answer.status >= 500 ? 0.7 : 0.2);
+      if (tries.push(answer) === 3 || !wantsRepeat) break;
+      yield random.duration(1, 1000);
+    }
+    const successes = tries.filter(({ status }) => status === 200);
+    const hadNoEffect = tries.every(({ status }) => status !== 200 && status !== 504);
+    return { tries, success: successes[0], hadNoEffect };
+  }
+
+  /** For workloads whose every call needs only a majority. */
+  checkService(calmAtMs: number): void {
+    const failure = this.#failures.find(({ sentAtMs }) => sentAtMs >= calmAtMs);
+    insist(failure === undefined, 'A majority did not serve.', failure);
+  }
+
   /** Makes a call, and checks what holds for every answer. */
   *time<Body>(
     request: object,
@@ -121,6 +150,7 @@ export class Crowd {
     insist(isInTime, 'An answer was late.', request, timed);
     insist(![400, 422, 500].includes(status), 'A fair request was refused.', request, timed);
     this.count(`answered ${timed.body.code ?? status}`);
+    if (status >= 500) this.#failures.push({ request, sentAtMs });
     return timed;
   }
 }

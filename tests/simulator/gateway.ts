@@ -1,14 +1,16 @@
-import { takeCensus } from '../../objects/routing/census.ts';
+import { censusThrough } from '../../objects/routing/census.ts';
 import { describeCluster, describeMetrics } from '../../objects/routing/describe.ts';
 import { Directory } from '../../objects/routing/directory.ts';
 import type { Route } from '../../objects/routing/dispatch.ts';
 import type { Order } from '../../objects/routing/errand.ts';
 import type { Reply, Transport, Visit } from '../../objects/routing/protocol.ts';
 import { createsNamespace, reach } from '../../objects/routing/reach.ts';
+import { required } from '../../objects/runtime/assert.ts';
 import { WIRE_VERSION } from '../../objects/runtime/peers.ts';
 import { ApiError, success, successWith, type Answer } from '../../shared/answer.ts';
 import { ADMIN, type Caller } from '../../shared/api/access.ts';
 import { interpret, type Interpretation } from '../../shared/api/interpret.ts';
+import { seatFor } from '../../shared/api/streams.ts';
 import type { Operation, Seat } from '../../shared/operations.ts';
 import { MAX_SUBREQUESTS } from './invocations.ts';
 import { GATEWAY } from './network.ts';
@@ -59,14 +61,15 @@ export class Gateway {
       this.#world.injectFaults(intent.faults);
       respond(success(intent.faults));
     } else {
-      takeCensus(this.#route(false), (census) => {
-        const isMetrics = intent.type === 'metrics';
+      const isMetrics = intent.type === 'metrics';
+      censusThrough(this.#route(false), request.node, !isMetrics, (census) => {
+        if ('status' in census) return respond(census);
         respond(isMetrics ? successWith(describeMetrics('test', census)) : describeCluster(census));
       });
     }
   }
 
-  /** `path` is `/socket`, or a read of a channel. */
+  /** `path` is `/socket`, a read of a channel, or a watch. */
   connect(
     { node, path }: Pick<HttpRequest, 'path' | 'node'>,
     listener: SocketListener,
@@ -75,10 +78,8 @@ export class Gateway {
     const interpretation = read({ method: 'GET', path });
     if ('status' in interpretation) return onDone(interpretation);
 
-    const { intent } = interpretation;
-    const first = 'operation' in intent ? intent.operation : undefined;
-    const { after, name: channel } = first?.type === 'channel.read' ? first : {};
-    const operation = { type: 'socket.seat', name: channel, after } as const;
+    const operation = required(seatFor(interpretation.intent), 'the path can be a socket');
+    const { name: channel } = operation;
     this.call({ operation, isWrite: false, waitMs: 0 }, node, (answer) => {
       if (answer.status !== 200) return onDone(answer);
       const { after: cursor = [], node: id } = JSON.parse(answer.body) as Seat;

@@ -17,6 +17,7 @@ export class Instance implements Host {
   readonly #object: SimulatedObject;
   #snapshotCount = 0;
   #treeCallCount = 0;
+  #peerCallCount = 0;
 
   constructor(object: SimulatedObject) {
     this.#object = object;
@@ -65,6 +66,7 @@ export class Instance implements Host {
         channel ??= { depth: this.invocations.depthOfNewStub(), resetCount: target.resetCount };
         const { depth, resetCount } = channel;
         this.invocations.countSubrequest();
+        this.#peerCallCount++;
         if (isTreeCall(envelope)) this.#treeCallCount++;
         const sent = structuredClone(envelope);
         this.#object.whenDurable(() => {
@@ -113,6 +115,7 @@ export class Instance implements Host {
       alarms: alarmCount,
       rows_written: disk.writeCount,
       snapshots_installed: this.#snapshotCount,
+      peer_calls: this.#peerCallCount,
       tree_calls: this.#treeCallCount,
     };
   }

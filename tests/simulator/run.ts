@@ -7,6 +7,9 @@ import { ALL_KEYS } from '../../objects/state/keys.ts';
 import { CLOCK_SKEW_MS } from '../../shared/limits.ts';
 import { ChannelClients } from './channel-clients.ts';
 import { Crowd, type Tallies, type Workload } from './crowd.ts';
+import { DecisionClients } from './decision-clients.ts';
+import { JournalClients } from './journal-clients.ts';
+import { KeyClients } from './key-clients.ts';
 import { LockClients } from './lock-clients.ts';
 import { Nemesis } from './nemesis.ts';
 import { Random } from './random.ts';
@@ -19,9 +22,15 @@ const CALM_MS = 4000;
 const MAX_WIND_DOWN_MS = 120_000;
 const IDLE_MS = 30_000;
 
-export const SEEDS_IN_CI = 300;
+export const SEEDS_IN_CI = 150;
 
-export const WORKLOADS = { locks: LockClients, channels: ChannelClients };
+export const WORKLOADS = {
+  locks: LockClients,
+  channels: ChannelClients,
+  keys: KeyClients,
+  decisions: DecisionClients,
+  journals: JournalClients,
+};
 export type WorkloadName = keyof typeof WORKLOADS;
 
 /** One whole run: a phase of faults, a calm one that must make progress, and then idleness. */
@@ -83,6 +92,8 @@ function smallTuning(random: Random): Tuning {
     checkpointSlots: random.duration(2, 50),
     keptCheckpoints: random.integer(1, 4),
     historyMessages: random.chance(0.4) ? random.duration(2, 30) : TUNING.historyMessages,
+    votes: random.pick(['direct', 'direct', 'tree']),
+    watchChanges: random.pick([3, 30, 10_000]),
     packetBytes: random.duration(100, 10_000),
     packetDelayMs: random.pick([0, 0, 20]),
   };

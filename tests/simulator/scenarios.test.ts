@@ -1,6 +1,6 @@
 // Fixed schedules that need a hand on clocks, links or resets, which the fault routes do not give.
 import { afterEach, expect, test } from 'vitest';
-import { coordination } from '../../objects/locks/machine.ts';
+import { coordination } from '../../objects/coordination/machine.ts';
 import { range } from '../../objects/runtime/roster.ts';
 import { ok } from '../support/api.ts';
 import { plant, removePlants } from '../support/plant.ts';

@@ -1,15 +1,18 @@
 import type { Answer } from '../../shared/answer.ts';
 import { waitFor, type Crowd, type Script } from './crowd.ts';
+import type { KeyEvent } from './key-audit.ts';
 import type { SimulatedSocket } from './socket.ts';
 
 /** The fields of the server's frames. */
 export interface Frame {
   id?: number;
   status?: number;
-  body?: { id?: string; cursor?: string };
+  body?: { id?: string; cursor?: string; revision?: number };
   op?: string;
   cursor?: string;
   messages?: { id: string; data: unknown }[];
+  events?: KeyEvent[];
+  revision?: number;
   joined?: { id: string }[];
   left?: { id: string }[];
 }

@@ -63,6 +63,16 @@ export class Api {
     return ok(await this.post(`/channels/${channel}`, { data, after }, options));
   }
 
+  /** Resolves to the revision. */
+  async set(key, value, fields = {}) {
+    return ok(await this.put(`/kv/${key}`, { value, ...fields })).revision;
+  }
+
+  transact(conditions, onSuccess, onFailure, options) {
+    // oxlint-disable-next-line unicorn/no-thenable
+    return this.post('/txn', { if: conditions, then: onSuccess, else: onFailure }, options);
+  }
+
   async lease(ttlMs = 60_000) {
     return ok(await this.post('/leases', { ttlMs })).lease;
   }

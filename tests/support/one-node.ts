@@ -22,12 +22,13 @@ export function onOneNode(firstMachine, stored = { get: () => undefined, scan: (
   const node = {
     nowMs: 0,
     state: new Overlay(stored),
+    tuning: { ...TUNING },
     errors: [],
     largestEntrySize: 0,
 
     takeOver(machine = firstMachine) {
       const parking = new Parking(host, () => {});
-      const { batchSize } = TUNING;
+
       const { state } = node;
       executor = new Executor({
         host,
@@ -36,7 +37,7 @@ export function onOneNode(firstMachine, stored = { get: () => undefined, scan: (
         parking,
         ballot: ++ballot,
         clusterSize: 1,
-        batchSize,
+        tuning: node.tuning,
       });
       return executor;
     },

@@ -23,6 +23,10 @@ export class TestSocket {
     return this.messages.map(({ data }) => data);
   }
 
+  get events() {
+    return this.frames.flatMap(({ events = [] }) => events);
+  }
+
   pushed(op) {
     return this.frames.filter((frame) => frame.op === op);
   }

@@ -28,8 +28,7 @@ export const channelEndpoints = [
     body: z.object({ data: field.userJson(LIMITS.messageBytes), after: field.text().optional() }),
     plan({ body: { after, data }, parameter: name }) {
       const need = needOfChannel('write', name);
-      if (data === undefined)
-        throw invalid('"data" is missing. It may be any JSON, null included.');
+
       const operation = {
         type: 'channel.publish',
         name,

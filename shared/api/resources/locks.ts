@@ -12,7 +12,7 @@ const acquire = endpoint({
   query: NO_FIELDS,
   body: z.object({
     owner: field.text(LIMITS.ownerBytes).optional(),
-    value: field.userJson(LIMITS.valueBytes),
+    value: field.value.optional(),
     ttlMs: field.ttlMs.optional(),
     lease: field.leaseId.optional(),
     waitMs: field.waitMs.default(0),

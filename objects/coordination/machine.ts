@@ -1,0 +1,108 @@
+import type { CoordinationOperation } from '../../shared/operations.ts';
+import { getKey, listKeys } from '../keys/read.ts';
+import { keyTotalsIn } from '../keys/records.ts';
+import { transact } from '../keys/transaction.ts';
+import { watch } from '../keys/watch.ts';
+import { expireKeys, writeKey } from '../keys/write.ts';
+import type { Machine, Outcome, Task } from '../lane/machine.ts';
+import { keyReused } from '../lane/once.ts';
+import { passToken } from '../lane/token-control.ts';
+import { acquire } from '../locks/acquire.ts';
+import { runLockChore } from '../locks/chores.ts';
+import { createLease, renewLease, revokeLease } from '../locks/leases.ts';
+import { Ledger } from '../locks/ledger.ts';
+import { getLock, listLocks } from '../locks/observe.ts';
+import { totals, type FollowUp } from '../locks/records.ts';
+import { force, release, undo } from '../locks/release.ts';
+import { forgetFreeLocks, forgetTimeouts } from '../locks/sweeps.ts';
+
+const MANY_LEASES = 1000;
+const URGENT = new Set(['lease.renew', 'lease.revoke', 'lock.release', 'lock.undo', 'lock.force']);
+
+function execute(ledger: Ledger, task: Task<CoordinationOperation>): Outcome {
+  const { operation, memo } = task;
+  const isUndoneAhead = typeof memo === 'object' && memo !== null && 'lock' in memo;
+  if (isUndoneAhead && operation.type !== 'lock.acquire') return { answer: keyReused() };
+
+  switch (operation.type) {
+    case 'lease.create':
+      return createLease(ledger, { ...task, operation });
+    case 'lease.renew':
+      return renewLease(ledger, { ...task, operation });
+    case 'lease.revoke':
+      return revokeLease(ledger, operation);
+    case 'lock.acquire':
+      return acquire(ledger, { ...task, operation });
+    case 'lock.release':
+      return release(ledger, operation);
+    case 'lock.undo':
+      return undo(ledger, operation);
+    case 'lock.force':
+      return force(ledger, operation);
+    case 'lock.get':
+      return getLock(ledger, { ...task, operation });
+    case 'lock.list':
+      return listLocks(ledger, operation);
+    case 'kv.write':
+      return writeKey(ledger, operation);
+    case 'kv.txn':
+      return transact(ledger, { ...task, operation });
+    case 'kv.get':
+      return getKey(ledger, operation);
+    case 'kv.list':
+      return listKeys(ledger, operation);
+    case 'kv.watch':
+      return watch(ledger, { ...task, operation });
+    case 'token.pass':
+      return passToken({ ...task, operation }, ledger.step);
+    default:
+      throw new Error('This release does not know the operation.');
+  }
+}
+
+/**
+ * Does an operation's follow-up work, one claim at a time. One release can grant thousands of
+ * shared waiters, so what does not fit in the batch is scheduled as due at once.
+ */
+function settle(ledger: Ledger): void {
+  const { followUps, step } = ledger;
+  for (let chore = followUps.pop(); chore !== undefined; chore = followUps.pop()) {
+    if (step.isFull()) step.schedule(0, chore);
+    else runChore(ledger, chore);
+  }
+  ledger.save();
+}
+
+function runChore(ledger: Ledger, chore: FollowUp): void {
+  if (chore[0] === 'expire') expireKeys(ledger, chore[1], chore[2]);
+  else runLockChore(ledger, chore);
+}
+
+/** The state machine of the coordination lane: leases, locks and keys. */
+export const coordination: Machine<CoordinationOperation> = {
+  execute(task, step) {
+    const ledger = new Ledger(step);
+    const outcome = execute(ledger, task);
+    settle(ledger);
+    return outcome;
+  },
+
+  runChore(chore, step) {
+    const ledger = new Ledger(step);
+    runChore(ledger, chore as FollowUp);
+    settle(ledger);
+  },
+
+  hasWaiters: (state) => (totals.get(state, [])?.waiterCount ?? 0) > 0,
+
+  needsAlarm: (state) =>
+    (totals.get(state, [])?.leaseCount ?? 0) > MANY_LEASES || keyTotalsIn(state).leasedCount > 0,
+
+  ignoresChores: ({ type }) => type === 'lease.renew',
+
+  isUrgent: (operation) =>
+    operation.type === 'kv.write' ? operation.action.op === 'delete' : URGENT.has(operation.type),
+
+  sweeps: [forgetFreeLocks, forgetTimeouts],
+  upgrades: [],
+};
