@@ -36,7 +36,7 @@ for (const [name, { a, b, misled }] of Object.entries(SCHEDULES)) {
     expect(deliveries(restarted)).toEqual([b.source, a.source]);
   });
 
-  test(`with the stamps of ${name}, every order of arrival gives one order`, async () => {
+  test(`with the stamps of ${name}, every order of arrival gives one order`, () => {
     const self = 1;
     const arrivals = [0, 2, 3].flatMap((from) => [a, b].map((one) => [one, from]));
     const property = fc.property(fc.shuffledSubarray(arrivals, { minLength: 6 }), (order) => {
@@ -47,6 +47,6 @@ for (const [name, { a, b, misled }] of Object.entries(SCHEDULES)) {
       });
       expect(delivered).toEqual([b.source, a.source]);
     });
-    await fc.assert(property, { seed: 1 });
+    return fc.assert(property, { seed: 1 });
   });
 }
