@@ -1,4 +1,4 @@
-const STATUS_OF_CODE = {
+export const STATUS_OF_CODE = {
   invalid_request: 400,
   unauthorized: 401,
   forbidden: 403,

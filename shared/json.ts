@@ -55,18 +55,21 @@ export function nestingOf(text: JsonText): number {
 
 /** Whether two texts are the same JSON, whatever their order of fields and spelling of numbers. */
 export function isSameJson(a: JsonText, b: JsonText): boolean {
-  return a === b || canonical(parseExactly(a)) === canonical(parseExactly(b));
+  return a === b || isSame(parseExactly(a), parseExactly(b));
 }
 
-function canonical(value: unknown): string {
-  const number = typeof value === 'number' ? `${value}` : numberSource(value);
-  if (number !== undefined) return canonicalNumber(number);
-  if (typeof value !== 'object' || value === null) return JSON.stringify(value);
-  if (Array.isArray(value)) return `[${value.map(canonical).join()}]`;
-  const fields = Object.entries(value).map(
-    ([name, field]) => `${JSON.stringify(name)}:${canonical(field)}`,
+function isSame(a: unknown, b: unknown): boolean {
+  if (a === b) return true;
+  const [x, y] = [a, b].map((one) => (typeof one === 'number' ? `${one}` : numberSource(one)));
+  if (x !== undefined || y !== undefined) {
+    return x !== undefined && y !== undefined && canonicalNumber(x) === canonicalNumber(y);
+  }
+  if (typeof a !== 'object' || typeof b !== 'object' || a === null || b === null) return false;
+  const names = Object.keys(a);
+  if (Array.isArray(a) !== Array.isArray(b) || names.length !== Object.keys(b).length) return false;
+  return names.every(
+    (name) => Object.hasOwn(b, name) && isSame(Reflect.get(a, name), Reflect.get(b, name)),
   );
-  return `{${fields.toSorted().join()}}`;
 }
 
 /** Significant digits and a power of ten. */

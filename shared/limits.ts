@@ -22,11 +22,16 @@ export const LIMITS = {
   claimsPerNamespace: 1_000_000,
   lockValueBytesPerNamespace: 1024 * MIB,
 
+  deletionsPerNamespace: 100_000,
+  /** It leaves room for as many fences again. */
+  floor: 2 ** 52,
   keysPerNamespace: 1_000_000,
   /** In each of a transaction's three lists. */
   transactionLength: 128,
   /** The values of one transaction's branch, or of one append to a journal. */
   writtenBytes: MIB,
+  /** A key is in several records. */
+  writtenKeyWeight: 9,
   /** The values that one transaction reads or compares. */
   transactionReadBytes: 4 * MIB,
   maxK: 3,

@@ -57,15 +57,22 @@ export type KeyOperation =
       type: 'kv.list';
       prefix: string;
       limit: number;
+      skipsLeased?: boolean;
       from?: { revision: number; afterKey: string };
     }
   | { type: 'kv.watch'; prefix: string; after?: number; limit: number };
 
-export type CoordinationOperation = LeaseOperation | LockOperation | KeyOperation | PassToken;
+export type CoordinationOperation =
+  LeaseOperation | LockOperation | KeyOperation | PassToken | { type: 'floor'; raiseTo?: number };
 
 export type DecisionOperation =
   | { type: 'decision.propose'; name: string; k: number; value: JsonText }
   | { type: 'decision.get'; name: string; k: number };
+
+/** For an export. The lane and the k say where the page starts. */
+export type Listing =
+  | { type: 'decision.list'; after?: { k: number; name: string } }
+  | { type: 'journal.list'; lane: number; afterName: string };
 
 export interface Checkpoint {
   position: number;
@@ -74,6 +81,7 @@ export interface Checkpoint {
 
 export type JournalOperation =
   | { type: 'journal.open'; name: string }
+  | { type: 'journal.restore'; name: string; epoch: number; checkpoint?: Checkpoint }
   | {
       type: 'journal.append';
       name: string;
@@ -103,10 +111,10 @@ export interface Seat {
 }
 
 /** Any node serves these, where a coordination operation needs the token holder. */
-export type RoamingOperation = ChannelOperation | DecisionOperation | JournalOperation;
+export type RoamingOperation = ChannelOperation | DecisionOperation | JournalOperation | Listing;
 
 /** A request that has been validated and authorised. */
-export type Operation = CoordinationOperation | RoamingOperation;
+export type Operation = CoordinationOperation | RoamingOperation | { type: 'namespace.delete' };
 
 export function isRoaming(operation: Operation): operation is RoamingOperation {
   return /^(?:channel|presence|socket|decision|journal)\./.test(operation.type);

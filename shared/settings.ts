@@ -29,9 +29,28 @@ function choice<const Value extends string>(
   return { variable, preset: choices[0], parse, rule: choices.join(' or ') };
 }
 
+function list<const Value extends string>(variable: string, choices: Value[]): Setting<Value[]> {
+  const parse = (text: string): Value[] | undefined => {
+    const values = text.split(',').map((word) => choices.find((one) => one === word.trim()));
+    return values.every((value) => value !== undefined) ? values : undefined;
+  };
+  return { variable, preset: [], parse, rule: `a list with commas of ${choices.join(', ')}` };
+}
+
 /** docs/deploy.md describes these. */
 export const SETTINGS = {
   nodes: whole('TESSERA_NODES', DEFAULTS.nodes, 1, LIMITS.nodes),
+  locations: list('TESSERA_LOCATIONS', [
+    'wnam',
+    'enam',
+    'sam',
+    'weur',
+    'eeur',
+    'apac',
+    'oc',
+    'afr',
+    'me',
+  ]),
   votes: choice('TESSERA_VOTES', ['direct', 'tree']),
   keyBytes: whole('TESSERA_KEY_BYTES', 1024 * MIB, MIB, 2048 * MIB),
   watchChanges: whole('TESSERA_WATCH_CHANGES', 10_000, 1, 100_000),

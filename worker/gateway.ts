@@ -4,11 +4,12 @@ import { describeCluster, describeMetrics } from '../objects/routing/describe.ts
 import type { Env } from '../objects/shell/env.ts';
 import { injectFaults } from '../objects/shell/inject-faults.ts';
 import { logEvent } from '../objects/shell/log.ts';
-import { ApiError, invalid, problem, success } from '../shared/answer.ts';
+import { ApiError, invalid, problem, success, type Answer } from '../shared/answer.ts';
 import { nodeId } from '../shared/api/fields.ts';
 import { check } from '../shared/api/input.ts';
 import { interpret } from '../shared/api/interpret.ts';
 import { checkNamespace } from '../shared/api/names.ts';
+import { describeApi } from '../shared/api/openapi.ts';
 import { seatFor } from '../shared/api/streams.ts';
 import { authenticate } from './auth.ts';
 import { discardBody, readBodyText } from './body.ts';
@@ -21,10 +22,14 @@ const API_URL = /^[^/]+\/\/[^/]+\/api\/v1\/([^/?]*)([^?]*)\??(.*)$/s;
 /** A token is no cookie: a page can send only one that it was given. So any origin may call. */
 const allowAnyOrigin = cors({ exposeHeaders: ['Retry-After'], maxAge: 86_400 });
 
+let openApi: Answer | undefined;
+
 /** The stateless Worker in front of the nodes. */
 export const gateway = new Hono<{ Bindings: Env }>();
 
 gateway.get('/healthz', () => respond(success({ status: 'ok' })));
+
+gateway.get('/openapi.json', () => respond((openApi ??= success(describeApi()))));
 
 gateway.all('/api/v1/*', async (context) => {
   const { env, req } = context;

@@ -20,6 +20,8 @@ export interface Subscriber {
   hasMissed: boolean;
   /** Subscribers who stand at the same cursor are given the same object. */
   take(page: Page): void;
+  /** Its cursor has moved past things that are not for it. */
+  onSkipped?(): void;
   onPresence?(change: PresenceChange): void;
 }
 
@@ -134,6 +136,7 @@ export class Hub {
       subscriber.hasMissed = false;
       if (hasMissed && !isStored) subscriber.take({ ...page, gap: after });
       else if (page.messages.length > 0 || page.gap !== undefined) subscriber.take(page);
+      else subscriber.onSkipped?.();
     }
   }
 }

@@ -1,6 +1,5 @@
 import type { Answer } from '../../shared/answer.ts';
 import type { Positions } from '../../shared/channels.ts';
-import type { JournalOperation } from '../../shared/operations.ts';
 import { covers, latest } from '../broadcast/positions.ts';
 import type { Call } from '../lane/call.ts';
 import type { Lane } from '../lane/lane.ts';
@@ -87,7 +86,7 @@ export class Ordered implements Feed {
   }
 
   #call(
-    operation: Exclude<StreamOperation, JournalOperation>,
+    operation: Extract<StreamOperation, { channel: string }>,
     attempt: Attempt,
     onAnswer: (answer: Answer) => void,
   ): void {

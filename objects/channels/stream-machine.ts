@@ -1,8 +1,8 @@
 import { success } from '../../shared/answer.ts';
 import { LIMITS } from '../../shared/limits.ts';
-import type { JournalOperation } from '../../shared/operations.ts';
+import type { JournalOperation, OperationOf } from '../../shared/operations.ts';
 import { seqOf } from '../broadcast/positions.ts';
-import { executeOnJournal, trimJournal } from '../journals/journal.ts';
+import { executeOnJournal, listJournals, trimJournal } from '../journals/journal.ts';
 import type { Machine, Step } from '../lane/machine.ts';
 import { History, published, sizeOf, type Retention } from './history.ts';
 import { channels, type Draft } from './records.ts';
@@ -12,7 +12,8 @@ export type StreamOperation =
   | { type: 'stream.append'; channel: string; drafts: Draft[] }
   /** Answers `{head}`, the position of the channel's last message. */
   | { type: 'stream.head'; channel: string }
-  | JournalOperation;
+  | JournalOperation
+  | OperationOf<'journal.list'>;
 
 /** The state machine of a stream lane. The lane is the one source of its channels' messages. */
 export function streamMachine(retention: Retention): Machine<StreamOperation> {
@@ -37,6 +38,7 @@ export function streamMachine(retention: Retention): Machine<StreamOperation> {
   return {
     execute(task, step) {
       const { operation } = task;
+      if (operation.type === 'journal.list') return { answer: listJournals(operation, step) };
       if ('name' in operation) return executeOnJournal({ ...task, operation }, step);
 
       const { channel } = operation;

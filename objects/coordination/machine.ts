@@ -15,6 +15,7 @@ import { getLock, listLocks } from '../locks/observe.ts';
 import { totals, type FollowUp } from '../locks/records.ts';
 import { force, release, undo } from '../locks/release.ts';
 import { forgetFreeLocks, forgetTimeouts } from '../locks/sweeps.ts';
+import { raiseFloor } from './floor.ts';
 
 const MANY_LEASES = 1000;
 const URGENT = new Set(['lease.renew', 'lease.revoke', 'lock.release', 'lock.undo', 'lock.force']);
@@ -53,6 +54,8 @@ function execute(ledger: Ledger, task: Task<CoordinationOperation>): Outcome {
       return listKeys(ledger, operation);
     case 'kv.watch':
       return watch(ledger, { ...task, operation });
+    case 'floor':
+      return raiseFloor(ledger, operation.raiseTo);
     case 'token.pass':
       return passToken({ ...task, operation }, ledger.step);
     default:

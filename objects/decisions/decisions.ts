@@ -1,14 +1,13 @@
-import { problem, successWith, type Answer } from '../../shared/answer.ts';
+import type { Answer } from '../../shared/answer.ts';
 import type { DecisionOperation } from '../../shared/operations.ts';
-import { quote } from '../../shared/text.ts';
 import { Broadcast } from '../broadcast/broadcast.ts';
-import { notDone } from '../channels/feed.ts';
 import type { Call } from '../lane/call.ts';
 import type { LaneParts } from '../lane/lane.ts';
-import { keyReused } from '../lane/once.ts';
 import { Round } from '../paxos/round.ts';
 import { Voting } from '../paxos/voting.ts';
 import type { Method } from '../runtime/network.ts';
+import { answerFor } from './answers.ts';
+import { Catalogue } from './catalogue.ts';
 import { Climb, MOVE, type ClimbParts, type Ending } from './climb.ts';
 import { quorumSize } from './ladder.ts';
 import { QuorumDetector } from './quorum-detector.ts';
@@ -54,6 +53,7 @@ interface Open {
 /** Write-once values. Any node proposes, with no token and no log. */
 export class Decisions {
   readonly detector: QuorumDetector;
+  readonly catalogue: Catalogue;
   readonly #parts: ClimbParts;
   readonly #register: Register;
   readonly #announcements: Broadcast<Announcement>;
@@ -65,6 +65,7 @@ export class Decisions {
     const voting = new Voting({ ...shared, network });
     const parts = { ...shared, clock: host, network, voting, register };
     this.detector = new QuorumDetector(network, roster);
+    this.catalogue = new Catalogue(parts);
     this.#parts = parts;
     this.#register = register;
 
@@ -219,21 +220,4 @@ export class Decisions {
 
 function keyOf({ k, name }: Matter): string {
   return `${k} ${name}`;
-}
-
-function answerFor({ matter, own }: Petition, ending: Ending, isContested: boolean): Answer {
-  if (ending === 'full' && !isContested)
-    return problem('overloaded', 'The namespace holds as many decisions as it may.');
-  if (typeof ending === 'string')
-    return notDone("Too few of the namespace's nodes agreed in time.", { isContested });
-  if (ending.value === undefined) return undecided(matter);
-
-  const { json, key } = ending.value;
-  const isReused =
-    key !== undefined && key.id === own?.key?.id && key.fingerprint !== own.key.fingerprint;
-  return isReused ? keyReused() : successWith(`{"value":${json}}`);
-}
-
-export function undecided({ k, name }: Matter): Answer {
-  return problem('not_found', `Nothing is decided for ${quote(name)} with k = ${k}.`);
 }

@@ -2,6 +2,7 @@ import type { JsonText } from '../../shared/json.ts';
 import { LIMITS } from '../../shared/limits.ts';
 import { utf8Length } from '../../shared/text.ts';
 import type { Sql } from '../runtime/host.ts';
+import { after as rangeAfter } from '../state/keys.ts';
 import { LOCAL_SPACES, LocalState } from '../state/local-state.ts';
 import { Table } from '../state/table.ts';
 import { accept, compareRungs, UNTOUCHED, type Foothold, type Move, type Rung } from './ladder.ts';
@@ -27,7 +28,7 @@ export type Vote =
 
 type Stored = Foothold<Proposal> & { isDecided?: true };
 
-const matters = new Table<[k: number, name: string], Stored>('matter');
+const matters = new Table<[k: number, name: string], Stored & Matter>('matter');
 const totals = new Table<[], { count: number; bytes: number }>('totals');
 
 /** One node's acceptor storage for all decisions. Nothing is ever removed, as that would void a decision. */
@@ -40,6 +41,15 @@ export class Register {
 
   read({ k, name }: Matter): Stored {
     return matters.get(this.#state, [k, name]) ?? UNTOUCHED;
+  }
+
+  list(last: Matter | undefined, length: number): Matter[] {
+    const rest = rangeAfter(matters.key([last?.k ?? 0, last?.name ?? '']), matters.under());
+    return matters
+      .scan(this.#state, rest)
+      .take(length)
+      .map(({ k, name }) => ({ k, name }))
+      .toArray();
   }
 
   decisionOn(matter: Matter): Proposal | undefined {
@@ -76,7 +86,7 @@ export class Register {
   }
 
   #write({ k, name }: Matter, before: Stored, after: Stored): void {
-    matters.put(this.#state, [k, name], after);
+    matters.put(this.#state, [k, name], { ...after, k, name });
     const addedBytes = utf8Length(after.value?.json ?? '') - utf8Length(before.value?.json ?? '');
     if (before === UNTOUCHED || addedBytes !== 0) {
       const { bytes = 0, count = 0 } = totals.get(this.#state, []) ?? {};

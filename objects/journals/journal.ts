@@ -2,44 +2,30 @@
 // recomendados e registro de mensagens distribuído baseado em Paxos". A writer's epoch is apart from
 // the lane's ballot, so a takeover shuts no writer out.
 import { problem, success, successWith, type Answer } from '../../shared/answer.ts';
+import { encodeCursor } from '../../shared/cursor.ts';
 import { LIMITS } from '../../shared/limits.ts';
 import type { JournalOperation, OperationOf } from '../../shared/operations.ts';
-import { quote, utf8Length } from '../../shared/text.ts';
+import { quote } from '../../shared/text.ts';
 import type { Outcome, Step, Task } from '../lane/machine.ts';
-import { startingAt } from '../state/keys.ts';
-import type { Reader, Row } from '../state/overlay.ts';
-import { Table } from '../state/table.ts';
+import { after as rangeAfter } from '../state/keys.ts';
+import { checkpoints, count, describeCheckpoint, full, journals, NO_JOURNAL } from './records.ts';
+import { records, recordsAfter, sizeOf, topicOf, totalsIn, type Journal } from './records.ts';
 
-const RECORD_OVERHEAD = 48;
 const PAGE_SIZE = 1024 * 1024;
 const TRIMMED_AT_ONCE = 256;
 const MAX_KEPT_ANSWER_LENGTH = 4096;
 
-interface Journal {
-  id: number;
-  epoch: number;
-  /** Of the last record. The first is 1. */
-  position: number;
-  /** The position that the checkpoint covers. */
-  checkpointed?: number;
-  /** The records up to this one are deleted. */
-  trimmed: number;
-}
-
-const totals = new Table<[], { count: number; bytes: number }>('journals');
-const journals = new Table<[name: string], Journal>('journal');
-/** Each of these is a user's own JSON. */
-const records = new Table<[journal: number, position: number], never>('record');
-const checkpoints = new Table<[journal: number], never>('checkpoint');
-
-const NO_JOURNAL: Journal = { id: 0, epoch: 0, position: 0, trimmed: 0 };
-
 export function executeOnJournal(task: Task<JournalOperation>, step: Step): Outcome {
   const { operation } = task;
-  const journal = journals.get(step.state, [operation.name]) ?? { ...NO_JOURNAL };
+  const journal = journals.get(step.state, [operation.name]) ?? {
+    ...NO_JOURNAL,
+    name: operation.name,
+  };
   switch (operation.type) {
     case 'journal.open':
       return open(step, operation.name, journal, task.memo as number | undefined);
+    case 'journal.restore':
+      return { answer: restore(step, journal, operation) };
     case 'journal.append':
       return { answer: append(step, journal, operation) };
     case 'journal.read':
@@ -63,7 +49,7 @@ export function trimJournal(step: Step, name: string): void {
 
   for (const key of doomed) state.set(key, undefined);
   journals.put(state, [name], journal);
-  count(step, 0, -bytes);
+  count(step.state, 0, -bytes);
   if (journal.trimmed < end) step.schedule(0, ['trim', name]);
 }
 
@@ -75,11 +61,8 @@ function open(
   repeatedEpoch: number | undefined,
 ): Outcome {
   if (repeatedEpoch === undefined) {
-    if (journal.id === 0) {
-      const limit = Math.floor(LIMITS.journalsPerNamespace / step.clusterSize);
-      if (totalsIn(step.state).count >= limit) return { answer: full(`${limit} journals`) };
-      journal.id = count(step, 1, 0);
-    }
+    const refusal = journal.id === 0 ? create(step, journal) : undefined;
+    if (refusal !== undefined) return { answer: refusal };
     journal.epoch++;
     journals.put(step.state, [name], journal);
   }
@@ -89,6 +72,55 @@ function open(
   const body = `{"epoch":${epoch},"checkpoint":${checkpoint},"position":${journal.position}}`;
   const isKept = repeatedEpoch === undefined && body.length <= MAX_KEPT_ANSWER_LENGTH;
   return { answer: successWith(body), memo: isKept ? undefined : epoch };
+}
+
+/** Returns a refusal, if there is no room. */
+function create({ clusterSize, state }: Step, journal: Journal): Answer | undefined {
+  const limit = Math.floor(LIMITS.journalsPerNamespace / clusterSize);
+  if (totalsIn(state).count >= limit) return full(`${limit} journals`);
+  journal.id = count(state, 1, 0);
+  journal.epoch = totalsIn(state).epochFloor;
+  return undefined;
+}
+
+/** Makes a journal that goes on from an exported checkpoint, and opens it. */
+function restore(
+  step: Step,
+  journal: Journal,
+  { checkpoint, epoch, name }: OperationOf<'journal.restore'>,
+): Answer {
+  if (journal.id !== 0)
+    return problem('condition_failed', `The journal ${quote(name)} exists already.`);
+  const refusal = create(step, journal);
+  if (refusal !== undefined) return refusal;
+
+  journal.epoch = Math.max(journal.epoch, epoch) + 1;
+  if (checkpoint !== undefined) {
+    journal.position = journal.trimmed = journal.checkpointed = checkpoint.position;
+    step.state.set(checkpoints.key([journal.id]), checkpoint.data);
+    count(step.state, 0, sizeOf(checkpoint.data));
+  }
+  journals.put(step.state, [name], journal);
+  step.wake(topicOf(name));
+  return success({ epoch: journal.epoch });
+}
+
+/** One page of one lane's journals. The cursor leads on to the next lane. */
+export function listJournals(
+  { afterName, lane }: OperationOf<'journal.list'>,
+  { clusterSize, state }: Step,
+): Answer {
+  const rest = journals.scan(state, rangeAfter(journals.key([afterName]), journals.under()));
+  const page = rest
+    .take(LIMITS.pageSize)
+    .map(({ epoch, name }) => ({ name, epoch }))
+    .toArray();
+  const last = page[LIMITS.pageSize - 1];
+  const nextLane = lane < clusterSize ? `${lane + 1}.` : null;
+  return success({
+    journals: page,
+    cursor: last ? `${lane}.${encodeCursor(last.name)}` : nextLane,
+  });
 }
 
 function append(step: Step, journal: Journal, operation: OperationOf<'journal.append'>): Answer {
@@ -110,7 +142,7 @@ function append(step: Step, journal: Journal, operation: OperationOf<'journal.ap
     step.schedule(0, ['trim', name]);
   }
   journals.put(state, [name], journal);
-  count(step, 0, bytes);
+  count(step.state, 0, bytes);
   step.wake(topicOf(name));
   return success({ position: journal.position });
 }
@@ -170,36 +202,4 @@ function read(
   ];
   if (isFromStart) fields.push(`"checkpoint":${describeCheckpoint(state, journal)}`);
   return { answer: successWith(`{${fields.join()}}`) };
-}
-
-function recordsAfter(state: Reader, { id }: Journal, position: number): Iterable<Row> {
-  return state.scan(startingAt(records.key([id, position + 1]), records.under(id)));
-}
-
-function describeCheckpoint(state: Reader, { checkpointed, id }: Journal): string {
-  if (checkpointed === undefined) return 'null';
-  return `{"position":${checkpointed},"data":${state.get(checkpoints.key([id]))}}`;
-}
-
-function totalsIn(state: Reader): { count: number; bytes: number } {
-  return totals.get(state, []) ?? { count: 0, bytes: 0 };
-}
-
-/** Returns how many journals there are now. */
-function count({ state }: Step, addedCount: number, addedBytes: number): number {
-  const before = totalsIn(state);
-  totals.put(state, [], { count: before.count + addedCount, bytes: before.bytes + addedBytes });
-  return before.count + addedCount;
-}
-
-function sizeOf(data: string | undefined): number {
-  return data === undefined ? 0 : RECORD_OVERHEAD + utf8Length(data);
-}
-
-function full(what: string): Answer {
-  return problem('overloaded', `This journal's lane is at its limit of ${what}.`);
-}
-
-function topicOf(name: string): string {
-  return `journal ${name}`;
 }

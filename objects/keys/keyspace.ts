@@ -22,6 +22,7 @@ import type { ChangeId, Head, KeyChange, KeyTotals } from './records.ts';
 /** The history may run over by this share, so that it is trimmed many changes at a time. */
 const SLACK = 1 / 256;
 const MAX_TRIMMED_AT_ONCE = 512;
+const MAX_TRIMMED_KEY_BYTES = 96 * 1024;
 
 /** What a key is to become. Without a value, it is deleted. */
 export interface Update {
@@ -86,7 +87,8 @@ function record(
   const isLarge = value !== undefined && value.length > MAX_INLINE_LENGTH;
   if (isLarge) state.set(largeValues.key(id), value);
   const inline = isLarge ? undefined : value;
-  changes.put(state, id, { id, type, key, bytes, inline, previous: before?.latest });
+  const isLeased = lease === undefined ? undefined : true;
+  changes.put(state, id, { id, type, key, bytes, inline, isLeased, previous: before?.latest });
 
   const head = { key, latest: id, bytes: value === undefined ? undefined : bytes, lease };
   heads.put(state, [key], head);
@@ -122,12 +124,14 @@ function trimHistory(ledger: Ledger, totals: KeyTotals): void {
   if (!isOver(1 + SLACK)) return;
 
   const trimmed: KeyChange[] = [];
+  let keyBytes = 0;
   for (const change of changes.scan(state, after(changes.key(totals.floor), changes.under()))) {
     if (!isOver(1) || change.id[0] === ledger.revision()) break;
     totals.floor = change.id;
     totals.historyCount--;
     totals.historyBytes -= change.bytes;
-    if (trimmed.push(change) === MAX_TRIMMED_AT_ONCE) break;
+    keyBytes += utf8Length(change.key);
+    if (trimmed.push(change) === MAX_TRIMMED_AT_ONCE || keyBytes >= MAX_TRIMMED_KEY_BYTES) break;
   }
 
   const forget = (id: ChangeId): void => {

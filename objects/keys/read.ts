@@ -24,7 +24,10 @@ export function getKey(ledger: Ledger, { key }: OperationOf<'kv.get'>): Outcome 
 }
 
 /** Every page shows the keys as they were at the first page's revision. */
-export function listKeys(ledger: Ledger, { from, limit, prefix }: OperationOf<'kv.list'>): Outcome {
+export function listKeys(
+  ledger: Ledger,
+  { from, limit, prefix, skipsLeased }: OperationOf<'kv.list'>,
+): Outcome {
   const { state } = ledger;
   const { revision } = from ?? ledger.readTotals();
   if (revision > ledger.readTotals().revision) {
@@ -38,19 +41,21 @@ export function listKeys(ledger: Ledger, { from, limit, prefix }: OperationOf<'k
   const matching = startingWith(heads.key([prefix]));
   const range = from === undefined ? matching : after(heads.key([from.afterKey]), matching);
   const entries: string[] = [];
+  let count = 0;
   let size = 0;
   let lastKey = '';
   let cursor = 'null';
   for (const head of heads.scan(state, range)) {
     const change = changeAsOf(state, head, revision);
     if (change?.type !== 'put') continue;
-    if (entries.length >= limit || size >= PAGE_SIZE) {
+    if (count++ >= limit || size >= PAGE_SIZE) {
       cursor = `"${revision}.${encodeCursor(lastKey)}"`;
       break;
     }
+    lastKey = head.key;
+    if (skipsLeased && change.isLeased) continue;
     entries.push(describeEntry(head.key, valueOf(state, change), change.id[0]));
     size += change.bytes;
-    lastKey = head.key;
   }
   return {
     answer: successWith(

@@ -17,6 +17,7 @@ export interface KeyChange {
   /** Of the key and its value. */
   bytes: number;
   inline?: JsonText;
+  isLeased?: true;
   /** The change that this one replaced. It is kept for as long as this one is in the history. */
   previous?: ChangeId;
 }

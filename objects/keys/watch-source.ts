@@ -81,8 +81,9 @@ export class WatchSource implements Source, Replicated {
 
   read({ after = [], channel: topic, limit }: PageRequest): Page {
     const { log } = this.#parts.lane;
+    const prefix = watchedPrefix(topic) ?? '';
     const start = Math.max(seqOf(after, 0), keyTotalsIn(log).floor[0]);
-    const { events, revision } = eventsAfter(log, start, watchedPrefix(topic) ?? '', limit);
+    const { events, revision } = eventsAfter(log, start, { prefix, limit, maxScanned: limit });
     const cursor = [revision];
     return {
       gap: start > seqOf(after, 0) ? [start] : undefined,

@@ -22,17 +22,22 @@ export function revisionIn(state: Reader): number {
 }
 
 /** Reads from a history that reaches back to `after`. It never splits a revision. */
-export function eventsAfter(state: Reader, after: number, prefix: string, limit: number): Events {
+export function eventsAfter(
+  state: Reader,
+  after: number,
+  { prefix, limit, maxScanned = Infinity }: { prefix: string; limit: number; maxScanned?: number },
+): Events {
   const events: string[] = [];
   let size = 0;
+  let scannedCount = 0;
   let revision = after;
   for (const change of changes.scan(
     state,
     startingAt(changes.key([after + 1, 0]), changes.under()),
   )) {
     const { id, key, type } = change;
-    if (id[0] > revision && (events.length >= limit || size >= PAGE_SIZE))
-      return { events, revision };
+    const isFull = events.length >= limit || size >= PAGE_SIZE || scannedCount++ >= maxScanned;
+    if (id[0] > revision && isFull) return { events, revision };
     [revision] = id;
     if (!key.startsWith(prefix)) continue;
     const value = valueOf(state, change);
@@ -57,7 +62,7 @@ export function watch({ state, step }: Ledger, task: Task<OperationOf<'kv.watch'
     return { answer: problem('history_lost', detail, { revision: revisionIn(state) }) };
   }
 
-  const { events, revision } = eventsAfter(state, after, prefix, limit);
+  const { events, revision } = eventsAfter(state, after, { prefix, limit });
   if (events.length > 0 || step.nowMs >= task.waitEndsAtMs) {
     return { answer: successWith(`{"events":[${events.join()}],"revision":${revision}}`) };
   }

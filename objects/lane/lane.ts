@@ -65,7 +65,7 @@ export class Lane<Operation> {
     const network = carryingToken(peers, lane, token);
     const log = new Log(host, lane, tuning, listener);
     const acceptor = new Acceptor(token, log);
-    const catchUp = new CatchUp({ network, acceptor, log, tuning });
+    const catchUp = new CatchUp({ clock: host, network, acceptor, log, tuning });
     this.token = token;
     this.log = log;
     const voting = new Voting({ ...shared, network });
@@ -192,4 +192,4 @@ export class Lane<Operation> {
 }
 
 /** A lane whose machine does not matter. */
-export type AnyLane = Pick<Lane<unknown>, 'token' | 'submit' | 'locate' | 'runRound'>;
+export type AnyLane = Pick<Lane<unknown>, 'token' | 'log' | 'submit' | 'locate' | 'runRound'>;

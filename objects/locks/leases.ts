@@ -30,21 +30,22 @@ export function revokeLease(ledger: Ledger, operation: OperationOf<'lease.revoke
   const lease = ledger.liveLease(operation.lease);
   if (lease === undefined) return { answer: leaseExpired() };
   ledger.endLease(lease);
-  return { answer: success({}) };
+  return { answer: success({ claimCount: lease.claimCount }) };
 }
 
 function renew(ledger: Ledger, lease: Lease, { originMs }: Task<unknown>): Outcome {
-  const { id, ttlMs } = lease;
+  const { claimCount, id, ttlMs } = lease;
   ledger.renew(lease);
   // The full term holds by this clock, even if the deadline is still an earlier holder's.
   const validMs = Math.max(ttlMs, validMsOf(lease, originMs, ledger.step));
   const memo: LeaseMemo = { lease: id };
-  return { answer: success({ lease: id, ttlMs, validMs }), memo };
+  return { answer: success({ lease: id, ttlMs, validMs, claimCount }), memo };
 }
 
 function repeat(ledger: Ledger, { memo, originMs }: Task<unknown>): Outcome {
   const lease = ledger.liveLease((memo as LeaseMemo).lease);
   if (lease === undefined) return { answer: leaseExpired(), memo };
   const validMs = validMsOf(lease, originMs, ledger.step);
-  return { answer: success({ lease: lease.id, ttlMs: lease.ttlMs, validMs }), memo };
+  const { claimCount, id, ttlMs } = lease;
+  return { answer: success({ lease: id, ttlMs, validMs, claimCount }), memo };
 }

@@ -9,10 +9,11 @@ import { describeMembers } from '../channels/member-table.ts';
 import type { Decisions } from '../decisions/decisions.ts';
 import { isObserver, type Call } from '../lane/call.ts';
 import { COORDINATION_LANE, type AnyLane } from '../lane/lane.ts';
+import { dispatchAnchored } from '../routing/anchor.ts';
 import { survey } from '../routing/census.ts';
 import { describeCluster, describeMetrics } from '../routing/describe.ts';
 import { Directory } from '../routing/directory.ts';
-import { dispatch, type Route } from '../routing/dispatch.ts';
+import type { Route } from '../routing/dispatch.ts';
 import { firstCall } from '../routing/errand.ts';
 import type { Census } from '../routing/protocol.ts';
 import type { Host } from '../runtime/host.ts';
@@ -71,7 +72,7 @@ export class Desk {
 
   callLane(lane: number, call: Call, respond: Respond): void {
     const { close, route } = this.#open(lane);
-    dispatch(route, call, (answer) => {
+    dispatchAnchored(route, call, (answer) => {
       close();
       respond(answer);
     });
@@ -89,11 +90,14 @@ export class Desk {
     const { channels, decisions } = this.#parts.member;
     switch (operation.type) {
       case 'presence.list':
+      case 'decision.list':
+      case 'journal.list':
         return onDone(true);
       case 'decision.propose':
       case 'decision.get':
         return decisions.detector.probe(({ servableK }) => onDone(servableK.includes(operation.k)));
       case 'journal.open':
+      case 'journal.restore':
       case 'journal.append':
       case 'journal.read':
         return channels.streams.lane(channels.streams.idOf(operation.name)).checkMajority(onDone);
@@ -108,6 +112,11 @@ export class Desk {
   #perform(call: Call<Operation>, respond: Respond): void {
     const { operation } = call;
     const { channels, decisions } = this.#parts.member;
+    if (operation.type === 'namespace.delete') {
+      return respond(
+        invalid('Deleting a namespace closes its sockets, so send it over HTTP.').answer,
+      );
+    }
     if (!isRoaming(operation)) return this.callLane(COORDINATION_LANE, call, respond);
     switch (operation.type) {
       case 'channel.publish':
@@ -121,7 +130,12 @@ export class Desk {
       case 'decision.propose':
       case 'decision.get':
         return decisions.perform({ ...call, operation }, respond);
+      case 'decision.list':
+        return decisions.catalogue.list(operation.after, respond);
+      case 'journal.list':
+        return this.callLane(Math.min(operation.lane, this.#parts.roster.size), call, respond);
       case 'journal.open':
+      case 'journal.restore':
       case 'journal.append':
       case 'journal.read':
         return this.callLane(channels.streams.idOf(operation.name), call, respond);

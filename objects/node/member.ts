@@ -1,8 +1,10 @@
 import { Channels } from '../channels/channels.ts';
 import { coordination } from '../coordination/machine.ts';
 import { Decisions } from '../decisions/decisions.ts';
+import { keyTotalsIn } from '../keys/records.ts';
 import { READ_CLOCK } from '../lane/clock-check.ts';
 import { COORDINATION_LANE, Lane, type AnyLane, type LaneParts } from '../lane/lane.ts';
+import { NO_TOTALS, totals } from '../locks/records.ts';
 import { Load } from '../runtime/load.ts';
 import type { Reachability } from '../runtime/network.ts';
 import { Sockets } from '../sockets/sockets.ts';
@@ -81,6 +83,20 @@ export class Member {
 
   lane(id: number): AnyLane {
     return id === COORDINATION_LANE ? this.#coordination : this.channels.streams.lane(id);
+  }
+
+  /** As of this node's replica. */
+  gauges(): Record<string, number> {
+    const { log } = this.#coordination;
+    const { claimCount, leaseCount, waiterCount } = totals.get(log, []) ?? NO_TOTALS;
+    const { bytes, count } = keyTotalsIn(log);
+    return {
+      leases: leaseCount,
+      holders: claimCount - waiterCount,
+      waiters: waiterCount,
+      keys: count,
+      key_bytes: bytes,
+    };
   }
 
   /** The alarm was an earlier instance's, and the deadlines that it stood for are lost. */

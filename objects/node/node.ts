@@ -12,6 +12,7 @@ import { Stubs } from '../runtime/stubs.ts';
 import { TUNING, type Tuning } from '../runtime/tuning.ts';
 import type { Admission } from '../sockets/sockets.ts';
 import { censusOfAbsent, readAbsent } from './absent.ts';
+import { Deletion } from './deletion.ts';
 import { Identity, type Standing } from './identity.ts';
 import { Member } from './member.ts';
 import { Relay } from './relay.ts';
@@ -32,6 +33,7 @@ export class ClusterNode {
   readonly #identity: Identity;
   readonly #peers: Peers;
   readonly #relay: Relay;
+  readonly #deletion: Deletion;
   #member: Member | undefined;
   #hasHadAlarm = false;
 
@@ -44,23 +46,25 @@ export class ClusterNode {
     this.#host = host;
     this.#deadlines = new Deadlines(host);
     this.#stubs = new Stubs(host, this.#deadlines);
-    this.#identity = new Identity(host.sql, self, join);
+    this.#identity = new Identity(host, self, join);
     this.#peers = new Peers(host, this.#stubs, this.#identity);
     this.#identity.serve(this.#peers);
+    this.#deletion = new Deletion({
+      host,
+      network: this.#peers,
+      deadlines: this.#deadlines,
+      identity: this.#identity,
+    });
+    this.#identity.isDeleting = () => this.#deletion.lacksMajority;
     this.#relay = new Relay(host, this.#peers, self, (request, respond, onParked) => {
       this.#serve(request, (body) => respond(this.#replyWith(request, body)), onParked);
     });
     if (this.#identity.size !== undefined) join(this.#identity.size);
   }
 
-  /** The namespace's size, if this node knows it. */
-  get size(): number | undefined {
-    return this.#identity.size;
-  }
-
-  /** Takes in a size that node 0 has fixed, or fixes it if this is node 0. */
-  learnSize(size: number): void {
-    this.#identity.learnSize(size);
+  /** For fault injection, which has to reach nodes that reach no other. */
+  get identity(): Pick<Identity, 'founding' | 'meet' | 'createIfFirst'> {
+    return this.#identity;
   }
 
   /** Handles a request from the gateway. */
@@ -73,6 +77,10 @@ export class ClusterNode {
     };
     if (!isUnderstood(visit.version)) return reply(NOT_READY);
     if (request.type === 'status') return this.#serve(request, reply);
+    if (request.type === 'enter' && request.call.operation.type === 'namespace.delete') {
+      const answer = this.#deletion.request(request.call);
+      return reply(answer === undefined ? NOT_READY : { type: 'entered', answer });
+    }
 
     const arrivedAtMs = this.#host.now();
     const isInNewNamespace = this.#identity.self < configuredSize;
@@ -116,7 +124,10 @@ export class ClusterNode {
 
   onAlarm(): void {
     const leave = this.#stubs.enter(ALARM_DEPTH);
-    if (!this.#hasHadAlarm) this.#member?.onInheritedAlarm();
+    if (!this.#hasHadAlarm) {
+      this.#member?.onInheritedAlarm();
+      this.#deletion.resume();
+    }
     this.#hasHadAlarm = true;
     this.#deadlines.onAlarm();
     leave();
@@ -135,7 +146,11 @@ export class ClusterNode {
       const socketCount = member?.sockets.count ?? 0;
       return reply({
         type: 'status',
-        status: { suspects, socketCount, counters: this.#host.counters() },
+        status: {
+          suspects,
+          socketCount,
+          counters: { ...this.#host.counters(), ...member?.gauges() },
+        },
       });
     }
     if (member === undefined) return reply(NOT_READY);
@@ -167,6 +182,7 @@ export class ClusterNode {
   /** Answers for a namespace that does not exist, has no such node, or could not be asked. */
   #serveAsStranger({ configuredSize, request }: Visit, standing: Standing): ReplyBody {
     const { self, size = configuredSize } = this.#identity;
+    const founding = { ...this.#identity.founding, size };
     if (standing === 'unknown') return NOT_READY;
     if (request.type === 'fitness') return self < size ? { type: 'fit' } : NOT_READY;
     if (request.type === 'quorum') return { type: 'quorum', view: viewOf(self, range(size), size) };
@@ -174,16 +190,17 @@ export class ClusterNode {
     if (request.type === 'enter' || request.type === 'census') {
       if (self >= size) return { type: 'entered', answer: noSuchNode(self, size) };
       if (request.type === 'census') return { type: 'census', census: censusOfAbsent(self, size) };
-      return { type: 'entered', answer: readAbsent(this.#host, request.call) };
+      return { type: 'entered', answer: readAbsent(this.#host, founding, request.call) };
     }
     if (request.type !== 'call' || self !== 0) return NOT_READY;
-    const answer = readAbsent(this.#host, request.call as Call<Operation>);
+    const answer = readAbsent(this.#host, founding, request.call as Call<Operation>);
     return { type: 'answered', answer, isRecorded: false, hasWaited: false };
   }
 
   #replyWith(request: Request, body: ReplyBody): Reply {
     const count = this.#member?.lane(laneOf(request)).token.count ?? 0;
-    return { ...body, size: this.#identity.size, count };
+    const { generation, size } = this.#identity.founding;
+    return { ...body, generation, size, count };
   }
 }
 

@@ -1,3 +1,4 @@
+import type { Clock } from '../runtime/host.ts';
 import type { Network } from '../runtime/network.ts';
 import type { Tuning } from '../runtime/tuning.ts';
 import type { Entry } from '../state/entry.ts';
@@ -7,7 +8,11 @@ import { FETCH, type Fetch, type Piece } from './messages.ts';
 import type { SnapshotPiece, SnapshotProgress } from './messages.ts';
 import { readPiece, writePiece } from './snapshot.ts';
 
+/** Nodes may share a thread, which a long transfer would otherwise keep from their clients. */
+const PAUSE_MS = 5;
+
 export interface CatchUpParts {
+  clock: Clock;
   network: Network;
   acceptor: Acceptor;
   log: Log;
@@ -76,8 +81,10 @@ export class CatchUp {
 
     const isPromising = piece.type === 'entries' ? piece.entries.length > 0 : piece.isLast;
     this.#release(({ slot }) => slot <= log.applied || !isPromising);
-    const next = hasMore ? source : this.#waiters.at(-1)?.source;
-    if (next !== undefined && this.#inFlight === undefined) this.#fetch(next);
+    if (this.#inFlight !== undefined) return;
+    const next = this.#waiters.at(-1)?.source;
+    if (hasMore) this.#parts.clock.after(PAUSE_MS, () => this.#inFlight ?? this.#fetch(source));
+    else if (next !== undefined) this.#fetch(next);
   }
 
   /** Returns whether any entry was new. */

@@ -8,6 +8,10 @@ import { Space } from '../state/space.ts';
 
 export const SLOTS_PER_LANE = 2 ** 44;
 
+export function spaceOf(lane: number, side: number): number {
+  return lane * 2 + side;
+}
+
 export interface Proposal {
   ballot: number;
   entry: Entry;
@@ -184,6 +188,6 @@ export class Log implements Reader {
   }
 
   #space(side: number): Space {
-    return new Space(this.#host.sql, this.#lane * 2 + side);
+    return new Space(this.#host.sql, spaceOf(this.#lane, side));
   }
 }

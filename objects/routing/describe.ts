@@ -3,6 +3,9 @@ import type { Census } from './protocol.ts';
 import { success, type Answer } from '../../shared/answer.ts';
 
 const COUNTER_HELP: Record<string, string> = {
+  visits: 'Calls from the gateway, and sockets opened.',
+  frames: 'Frames received on sockets.',
+  awake_ms: 'Time with a timer pending or a call open, which is billed.',
   alarms: 'Alarms that have run.',
   tree_calls: 'Calls that carried messages or decisions down a tree.',
   peer_calls: 'Calls to other nodes.',
@@ -12,6 +15,14 @@ const COUNTER_HELP: Record<string, string> = {
   terms: 'Times that the node began to lead.',
   snapshots_installed: 'Snapshots received from other nodes.',
   machine_errors: 'Requests or chores that failed with an internal error.',
+};
+
+const GAUGE_HELP: Record<string, string> = {
+  leases: "Leases in the node's replica.",
+  holders: "Grants in the node's replica.",
+  waiters: "Waiters in the node's replica.",
+  keys: "Keys in the node's replica.",
+  key_bytes: 'Bytes in those keys and their values.',
 };
 
 export function describeCluster({ count, nodes, quorum, size }: Census): Answer {
@@ -56,6 +67,13 @@ export function describeMetrics(namespace: string, { count, nodes, size }: Censu
   ofNodes('node_suspects', 'How many nodes the node suspects.', suspects);
   const sockets = nodes.map((status) => status?.socketCount);
   ofNodes('node_sockets', 'Open websockets and event streams.', sockets);
+  for (const [gauge, help] of Object.entries(GAUGE_HELP)) {
+    ofNodes(
+      `node_${gauge}`,
+      help,
+      nodes.map((status) => status?.counters[gauge]),
+    );
+  }
   for (const [counter, help] of Object.entries(COUNTER_HELP)) {
     const values = nodes.map((status) => status?.counters[counter]);
     ofNodes(`${counter}_total`, help, values);

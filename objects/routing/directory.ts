@@ -23,6 +23,7 @@ export class Directory {
   askedAtMs = -Infinity;
   /** When a node last said that it is fit for a kind of call on channels. */
   readonly vouchedAtMs = new Map<string, number>();
+  #generation = 0;
   readonly #silentAtMs = new Map<number, number>();
 
   get holder(): number {
@@ -31,6 +32,9 @@ export class Directory {
 
   learn(node: number, reply: Reply, nowMs: number): void {
     this.#silentAtMs.delete(node);
+    if (reply.generation < this.#generation) return;
+    if (reply.generation > this.#generation) [this.size, this.count] = [undefined, 0];
+    this.#generation = reply.generation;
     this.size = reply.size ?? this.size;
     // A higher count may be known only to nodes that are cut off. A majority's word overrules it.
     this.count = reply.type === 'located' ? reply.count : Math.max(this.count, reply.count);

@@ -24,11 +24,14 @@ export interface Route {
   configuredSize: number;
   /** The node that this runs on, if it does not run in the gateway. */
   home?: number;
+  /** Subrequests that the request has used already. */
+  spent?: number;
 }
 
 /** Gets `call` answered by the token holder, wherever that is and however often it changes. */
 export function dispatch(route: Route, call: Call, onAnswer: (answer: Answer) => void): void {
-  new Dispatch(route, new Errand(route.clock, call, ANSWER_GRACE_MS, onAnswer)).start();
+  const errand = new Errand(route.clock, call, ANSWER_GRACE_MS, onAnswer);
+  if (errand.spend(route.spent ?? 0)) new Dispatch(route, errand).start();
 }
 
 /**

@@ -76,9 +76,10 @@ export class Errand<Operation> {
     this.#unaccounted.delete(attempt);
   }
 
-  /** Takes one subrequest from the budget. If there is none, gives up and returns false. */
-  spend(): boolean {
-    if (++this.#spent > SUBREQUEST_BUDGET) this.#giveUp();
+  /** Takes subrequests from the budget. If there are too few, gives up and returns false. */
+  spend(count = 1): boolean {
+    this.#spent += count;
+    if (this.#spent > SUBREQUEST_BUDGET) this.#giveUp();
     return !this.#isOver;
   }
 

@@ -49,7 +49,7 @@ export type ReplyBody =
   | { type: 'census'; census: Census };
 
 /** Every reply tells what its node knows of the namespace's size and of the token. */
-export type Reply = ReplyBody & { size: number | undefined; count: number };
+export type Reply = ReplyBody & { generation: number; size: number | undefined; count: number };
 
 /** Reaches the nodes of one namespace. A failure is an undefined reply, and a stall is none. */
 export type Transport = (

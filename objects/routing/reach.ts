@@ -1,6 +1,7 @@
 import type { Answer } from '../../shared/answer.ts';
 import { isRoaming, type Operation } from '../../shared/operations.ts';
-import { dispatch, type Route } from './dispatch.ts';
+import { dispatchAnchored } from './anchor.ts';
+import type { Route } from './dispatch.ts';
 import { enter } from './enter.ts';
 import { firstCall, type Order } from './errand.ts';
 import { roam } from './roam.ts';
@@ -22,7 +23,8 @@ export function reach(
 ): void {
   const call = firstCall(order, route.clock.now());
   const { operation } = call;
-  if (entryNode !== undefined) enter(route, entryNode, call, onAnswer);
+  if (operation.type === 'namespace.delete') enter(route, 0, call, onAnswer);
+  else if (entryNode !== undefined) enter(route, entryNode, call, onAnswer);
   else if (isRoaming(operation)) roam(route, { ...call, operation }, onAnswer);
-  else dispatch(route, call, onAnswer);
+  else dispatchAnchored(route, call, onAnswer);
 }

@@ -40,7 +40,7 @@ class Roam {
     { id, operation }: Call<RoamingOperation>,
     errand: Errand<RoamingOperation>,
   ) {
-    const isOnOneNode = operation.type !== 'socket.seat';
+    const isOnOneNode = operation.type !== 'socket.seat' && 'name' in operation;
     this.#route = route;
     this.#errand = errand;
     this.#question = withoutPayload(operation);
@@ -128,7 +128,7 @@ class Roam {
   #topic(node: number | undefined): string {
     const { configuredSize, directory } = this.#route;
     const question = this.#question;
-    const { name = '' } = question;
+    const name = ('name' in question && question.name) || '';
     const kind = 'k' in question ? question.k : deliveryOf(name);
     return `${node} ${kind} ${hashOf(name) % (directory.size ?? configuredSize)}`;
   }
@@ -151,7 +151,7 @@ class Roam {
 function withoutPayload(operation: RoamingOperation): RoamingOperation {
   if (operation.type === 'channel.publish') return { ...operation, data: 'null' };
   if (operation.type === 'decision.propose') return { ...operation, value: 'null' };
-  return operation.type === 'journal.append'
+  return operation.type === 'journal.append' || operation.type === 'journal.restore'
     ? { type: 'journal.open', name: operation.name }
     : operation;
 }

@@ -17,7 +17,10 @@ export interface Host extends Clock {
   connect(node: number): Stub;
   /** The sockets that outlived hibernation, with what each last saved. A reset closes them all. */
   sockets(): { socket: Socket; state: string }[];
-  injectFaults(faults: Faults, onAnswer: (answer: Answer) => void): void;
+  /** Without `faults`, it answers with those in force. */
+  injectFaults(faults: Faults | undefined, onAnswer: (answer: Answer) => void): void;
+  /** Resets the node, once what it has written is durable. */
+  restart(): void;
   report(event: NodeEvent): void;
   /** What the host has counted since the node last started, for metrics. */
   counters(): Record<string, number>;
@@ -51,11 +54,20 @@ export interface Socket {
   close(code: number, reason: string): void;
 }
 
+/** What a node knows of its namespace. Every message carries it, which is how most nodes learn it. */
+export interface Founding {
+  /** How often the namespace has been deleted. */
+  generation: number;
+  /** Undefined until the node knows that this generation exists. */
+  size: number | undefined;
+  /** No earlier generation gave out a fence or a revision above this. */
+  floor: number;
+}
+
 export interface Envelope {
   version: number;
   from: number;
-  /** The namespace's size, if the sender knows it. */
-  size: number | undefined;
+  founding: Founding;
   /** How many invocations lead up to this one. */
   depth: number;
   method: string;
@@ -63,8 +75,8 @@ export interface Envelope {
 }
 
 export type PeerReply =
-  | { isUnderstood: true; size: number | undefined; clockMs: number; body: unknown }
-  | { isUnderstood: false };
+  | { isUnderstood: true; founding: Founding; clockMs: number; body: unknown }
+  | { isUnderstood: false; founding?: Founding };
 
 /** What logs, metrics and the simulator's checks are made from. */
 export type NodeEvent =
@@ -73,4 +85,5 @@ export type NodeEvent =
   | { type: 'applied'; lane: number; slot: number; entry: string }
   | { type: 'checkpoint' | 'snapshot-installed'; lane: number; slot: number }
   | { type: 'suspected' | 'trusted'; peer: number }
+  | { type: 'wiped'; generation: number }
   | { type: 'machine-error'; error: unknown };

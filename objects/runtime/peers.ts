@@ -1,4 +1,4 @@
-import type { Envelope, Host, PeerReply } from './host.ts';
+import type { Envelope, Founding, Host, PeerReply } from './host.ts';
 import type { Handler, Method, Network, Outcomes } from './network.ts';
 import type { Stubs } from './stubs.ts';
 import { AdaptiveTimeout, afterPatiently } from './timeout.ts';
@@ -38,11 +38,11 @@ interface Link {
   clock?: ClockReading;
 }
 
-/** The size travels on every message, because that is how most nodes learn it. */
-export interface SizeKeeper {
+export interface FoundingKeeper {
   readonly self: number;
-  readonly size: number | undefined;
-  learnSize(size: number): void;
+  readonly founding: Founding;
+  /** Takes in what a peer knows. Returns false if the two are of different generations. */
+  meet(theirs: Founding): boolean;
 }
 
 /** Calls to and from the other nodes of the namespace, with timeouts. */
@@ -51,13 +51,13 @@ export class Peers implements Network {
   beforeUnknownMethod: ((name: string) => void) | undefined;
   readonly #host: Host;
   readonly #stubs: Stubs;
-  readonly #identity: SizeKeeper;
+  readonly #identity: FoundingKeeper;
   readonly #links = new Map<number, Link>();
   readonly #handlers = new Map<string, Handler<unknown, unknown>>();
   /** Stands in for a peer that has not answered yet. */
   readonly #anyPeerTimeout = new AdaptiveTimeout(TIMEOUT_FLOOR_MS);
 
-  constructor(host: Host, stubs: Stubs, identity: SizeKeeper) {
+  constructor(host: Host, stubs: Stubs, identity: FoundingKeeper) {
     this.#host = host;
     this.#stubs = stubs;
     this.#identity = identity;
@@ -104,11 +104,12 @@ export class Peers implements Network {
     const timeoutMs = this.timeoutMs(peer) * (method.isSlow ? SLOW_METHOD_FACTOR : 1);
     const cancelTimeout = afterPatiently(this.#host, timeoutMs, miss);
 
-    const { self: from, size } = this.#identity;
-    const message = { version: WIRE_VERSION, from, size, method: method.name, body };
+    const { self: from, founding } = this.#identity;
+    const message = { version: WIRE_VERSION, from, founding, method: method.name, body };
     this.#stubs.call(peer, message, (reply) => {
       cancelTimeout();
-      if (!reply?.isUnderstood) return miss();
+      const isOurs = reply?.founding !== undefined && this.#identity.meet(reply.founding);
+      if (!isOurs || !reply.isUnderstood) return miss();
       const atMs = this.#host.now();
       link.missesInARow = 0;
       link.clock = {
@@ -120,7 +121,7 @@ export class Peers implements Network {
         link.timeout.measure(sentAtMs, atMs);
         this.#anyPeerTimeout.measure(sentAtMs, atMs);
       }
-      if (reply.size !== undefined) this.#identity.learnSize(reply.size);
+
       onReply?.(reply.body as Reply);
     });
   }
@@ -131,14 +132,17 @@ export class Peers implements Network {
 
   receive(envelope: Envelope, respond: (reply: PeerReply) => void): void {
     if (!isUnderstood(envelope.version)) return respond({ isUnderstood: false });
-    if (envelope.size !== undefined) this.#identity.learnSize(envelope.size);
+    if (!this.#identity.meet(envelope.founding)) {
+      return respond({ isUnderstood: false, founding: this.#identity.founding });
+    }
     if (!this.#handlers.has(envelope.method)) this.beforeUnknownMethod?.(envelope.method);
     const handler = this.#handlers.get(envelope.method);
     if (handler === undefined) return respond({ isUnderstood: false });
 
     this.#link(envelope.from).missesInARow = 0;
     const reply = (body: unknown): void => {
-      respond({ isUnderstood: true, size: this.#identity.size, clockMs: this.#host.now(), body });
+      const { founding } = this.#identity;
+      respond({ isUnderstood: true, founding, clockMs: this.#host.now(), body });
     };
     handler(envelope.body, reply, envelope.from);
   }

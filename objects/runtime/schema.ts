@@ -6,9 +6,14 @@ import type { Sql } from './host.ts';
  */
 export const MIGRATIONS: readonly (readonly string[])[] = [
   [
+    // A node of a deleted namespace keeps its row, with no size.
     `CREATE TABLE node (
        id INTEGER PRIMARY KEY,
-       size INTEGER NOT NULL,
+       size INTEGER,
+      generation INTEGER NOT NULL DEFAULT 0,
+      floor INTEGER NOT NULL DEFAULT 0,
+      retired_by INTEGER,
+      deletion TEXT,
        view TEXT NOT NULL DEFAULT '[]'
      )`,
     `CREATE TABLE lanes (

@@ -1,4 +1,4 @@
-import type { Envelope, PeerReply } from '../runtime/host.ts';
+import type { Envelope, Founding, PeerReply } from '../runtime/host.ts';
 import type { TesseraNode } from './tessera-node.ts';
 import type { JsonText } from '../../shared/json.ts';
 import type { Reply } from '../routing/protocol.ts';
@@ -20,8 +20,9 @@ export interface NodeApi {
   /** Takes a `Visit` as JSON, which crosses faster than a structured clone. */
   visit(visit: JsonText): Promise<Reply>;
   receive(envelope: Envelope): Promise<PeerReply>;
-  /** Returns the namespace's size. Faults that name a node beyond it change nothing. */
-  setFaults(faults: Faults, sizeIfNew: number): Promise<number>;
+  /** Node 0 is told no founding, and makes one if need be. Faults that name a node beyond it change nothing. */
+  setFaults(faults: Faults, founding: Founding | undefined): Promise<Founding>;
+  readFaults(): Promise<Faults>;
 }
 
 const settingsByEnv = new WeakMap<Env, Settings>();
@@ -45,7 +46,10 @@ export type NodeStub = NodeApi & Pick<Fetcher, 'fetch'>;
 const NO_RETRIES = { retry: { maxRetries: 0 } };
 
 export function stubOf(env: Env, { namespace, node }: Address): NodeStub {
-  const stub: unknown = env.TESSERA_NODE.getByName(`${namespace}/${node}`, NO_RETRIES);
+  const { locations } = settingsOf(env);
+  const locationHint = locations[node % locations.length];
+  const options = locationHint === undefined ? NO_RETRIES : { ...NO_RETRIES, locationHint };
+  const stub: unknown = env.TESSERA_NODE.getByName(`${namespace}/${node}`, options);
   return stub as NodeStub;
 }
 

@@ -27,6 +27,10 @@ export class FaultInjector {
     if (stored !== undefined && stored.run === run) this.#faults = stored.faults;
   }
 
+  get faults(): Faults {
+    return this.#faults;
+  }
+
   get isCrashed(): boolean {
     return this.#faults.crashed.includes(this.#self);
   }

@@ -17,9 +17,10 @@ import { injectFaults } from './inject-faults.ts';
 import { logEvent } from './log.ts';
 import type { SocketRack } from './socket-rack.ts';
 import { Timers } from './timers.ts';
+import { Wakefulness } from './wakefulness.ts';
 
 export interface ObjectHostParts {
-  storage: DurableObjectStorage;
+  ctx: DurableObjectState;
   env: Env;
   address: Address;
   faults: FaultInjector;
@@ -31,9 +32,12 @@ export interface ObjectHostParts {
 /** The `Host` of a Durable Object. The platform's output gate holds messages for earlier writes. */
 export class ObjectHost implements Host {
   readonly sql: Sql;
+  readonly wakefulness = new Wakefulness();
   readonly #parts: ObjectHostParts;
   readonly #timers: Timers;
   readonly #counters = {
+    visits: 0,
+    frames: 0,
     alarms: 0,
     peer_calls: 0,
     tree_calls: 0,
@@ -47,9 +51,9 @@ export class ObjectHost implements Host {
   #hasWrittenInTurn = false;
 
   constructor(parts: ObjectHostParts) {
-    const { storage } = parts;
+    const { storage } = parts.ctx;
     this.#parts = parts;
-    this.#timers = new Timers(parts.enter);
+    this.#timers = new Timers(parts.enter, this.wakefulness);
     this.sql = {
       run: (query, ...parameters) => {
         this.#countWrite(storage.sql.exec(query, ...parameters).rowsWritten);
@@ -73,7 +77,7 @@ export class ObjectHost implements Host {
   }
 
   setAlarm(atMs: number | undefined): void {
-    const { storage } = this.#parts;
+    const { storage } = this.#parts.ctx;
     this.#countWrite(1);
     // Like any write, this resets the object if it fails.
     void (atMs === undefined ? storage.deleteAlarm() : storage.setAlarm(atMs));
@@ -106,11 +110,16 @@ export class ObjectHost implements Host {
     return this.#parts.rack.restore();
   }
 
-  injectFaults(faults: Faults, onAnswer: (answer: Answer) => void): void {
+  injectFaults(faults: Faults | undefined, onAnswer: (answer: Answer) => void): void {
     const { address, enter, env } = this.#parts;
     void injectFaults(env, address.namespace, faults)
       .catch(() => problem('internal_error', 'A node could not be told of the faults.'))
       .then((answer) => enter(() => onAnswer(answer)));
+  }
+
+  restart(): void {
+    const { ctx } = this.#parts;
+    void ctx.storage.sync().then(() => ctx.abort('Restart after a deletion'));
   }
 
   report(event: NodeEvent): void {
@@ -123,11 +132,11 @@ export class ObjectHost implements Host {
   }
 
   counters(): Record<string, number> {
-    return { ...this.#counters };
+    return { ...this.#counters, awake_ms: this.wakefulness.totalMs };
   }
 
-  countAlarm(): void {
-    this.#counters.alarms++;
+  count(event: 'alarms' | 'visits' | 'frames'): void {
+    this.#counters[event]++;
   }
 
   /** Writes with no await between them are flushed together, so this is an upper bound. */

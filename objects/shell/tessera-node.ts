@@ -3,7 +3,7 @@ import type { JsonText } from '../../shared/json.ts';
 import { nodesNamedIn, type Faults } from '../../shared/operations.ts';
 import { ClusterNode } from '../node/node.ts';
 import type { Reply, Visit } from '../routing/protocol.ts';
-import type { Envelope, PeerReply } from '../runtime/host.ts';
+import type { Envelope, Founding, PeerReply } from '../runtime/host.ts';
 import { TUNING } from '../runtime/tuning.ts';
 import type { Admission } from '../sockets/sockets.ts';
 import { addressOf, settingsOf, type Address, type Env, type NodeApi } from './env.ts';
@@ -29,7 +29,7 @@ export class TesseraNode extends DurableObject<Env> implements NodeApi {
     this.#address = address;
     this.#faults = faults;
     this.#rack = new SocketRack(ctx);
-    this.#host = new ObjectHost({ storage, env, address, faults, enter, rack: this.#rack });
+    this.#host = new ObjectHost({ ctx, env, address, faults, enter, rack: this.#rack });
     try {
       this.#node = new ClusterNode(this.#host, address.node, { ...TUNING, ...settingsOf(env) });
     } catch (error) {
@@ -40,6 +40,7 @@ export class TesseraNode extends DurableObject<Env> implements NodeApi {
 
   visit(text: JsonText): Promise<Reply> {
     const visit = JSON.parse(text) as Visit;
+    this.#host.count('visits');
     return this.#answer((respond) => this.#node.visit(visit, respond));
   }
 
@@ -50,6 +51,7 @@ export class TesseraNode extends DurableObject<Env> implements NodeApi {
   /** Opens a socket. Only the gateway calls this, once it has checked the token. */
   override fetch({ url }: Request): Promise<Response> {
     const admission = JSON.parse(new URL(url).searchParams.get('admission') ?? '') as Admission;
+    this.#host.count('visits');
     return this.#answer((respond) => {
       const { 0: webSocket, 1: server } = new WebSocketPair();
       this.#node.onSocketOpened(this.#rack.accept(server), admission);
@@ -59,6 +61,7 @@ export class TesseraNode extends DurableObject<Env> implements NodeApi {
 
   override webSocketMessage(webSocket: WebSocket, message: string | ArrayBuffer): void {
     const socket = this.#rack.find(webSocket);
+    this.#host.count('frames');
     if (socket === undefined || this.#faults.refusesCalls)
       return webSocket.close(1011, 'Reconnect.');
     this.#enter(() =>
@@ -79,18 +82,21 @@ export class TesseraNode extends DurableObject<Env> implements NodeApi {
   }
 
   override alarm(): void {
-    this.#host.countAlarm();
+    this.#host.count('alarms');
     this.#enter(() => this.#node.onAlarm());
   }
 
   /** A call that crashes the node fails. Repeat it to learn that the crash is stored. */
-  async setFaults(faults: Faults, sizeIfNew: number): Promise<number> {
-    const size = this.#node.size ?? sizeIfNew;
-    if (nodesNamedIn(faults).some((node) => node >= size)) return size;
+  async setFaults(faults: Faults, founding: Founding | undefined): Promise<Founding> {
+    const { identity } = this.#node;
+    const size = founding?.size ?? identity.founding.size ?? settingsOf(this.env).nodes;
+    if (nodesNamedIn(faults).some((node) => node >= size)) return { ...identity.founding, size };
 
     const { isCrashed: wasCrashed, isStalled: wasStalled } = this.#faults;
-    this.#node.learnSize(size);
     this.#faults.replace(faults);
+    // A node that has missed a deletion is left to find that out for itself.
+    if (founding === undefined) identity.createIfFirst(size);
+    else if (identity.founding.size === undefined) identity.meet(founding);
     if (this.#faults.isCrashed && !wasCrashed) {
       await this.ctx.storage.sync();
       this.ctx.abort('Injected crash');
@@ -98,13 +104,23 @@ export class TesseraNode extends DurableObject<Env> implements NodeApi {
     const isHealed = (wasCrashed || wasStalled) && !this.#faults.isStalled;
     // An alarm that came during the fault may have gone with the instance that it woke.
     if (isHealed) this.#enter(() => this.#node.onAlarm());
-    return size;
+    return identity.founding;
+  }
+
+  readFaults(): Promise<Faults> {
+    return Promise.resolve(this.#faults.faults);
   }
 
   #answer<Result>(handle: (respond: (result: Result) => void) => void): Promise<Result> {
     return new Promise((resolve, reject) => {
-      if (this.#faults.refusesCalls) reject(new Error('Injected fault'));
-      else this.#enter(() => handle(resolve));
+      if (this.#faults.refusesCalls) return reject(new Error('Injected fault'));
+      const rest = this.#host.wakefulness.hold();
+      this.#enter(() =>
+        handle((result) => {
+          rest();
+          resolve(result);
+        }),
+      );
     });
   }
 

@@ -1,5 +1,6 @@
 import TinyQueue from 'tinyqueue';
 import type { Cancel } from '../runtime/host.ts';
+import { Wakefulness } from './wakefulness.ts';
 
 /** A needless timeout this near is cheaper to let fire than to clear, and delays no hibernation. */
 const LINGER_MS = 1000;
@@ -17,14 +18,16 @@ const byTime = (a: Timer, b: Timer): number => a.atMs - b.atMs || a.order - b.or
 /** Any number of timers on one timeout. workerd allows 10,000, and every waiter needs a timer. */
 export class Timers {
   readonly #enter: (run: () => void) => void;
+  readonly #wakefulness: Wakefulness;
   #queue = new TinyQueue<Timer>([], byTime);
   #liveCount = 0;
   #nextOrder = 0;
-  #armed: { atMs: number; timeout: ReturnType<typeof setTimeout> } | undefined;
+  #armed: { atMs: number; timeout: ReturnType<typeof setTimeout>; rest: () => void } | undefined;
 
   /** `enter` is handed the work of each timeout. */
-  constructor(enter: (run: () => void) => void) {
+  constructor(enter: (run: () => void) => void, wakefulness = new Wakefulness()) {
     this.#enter = enter;
+    this.#wakefulness = wakefulness;
   }
 
   after(delayMs: number, run: () => void): Cancel {
@@ -52,11 +55,16 @@ export class Timers {
     if (this.#armed !== undefined && this.#armed.atMs <= atMs) return;
     this.#disarm();
     const fire = (): void => this.#enter(() => this.#runDue(atMs));
-    this.#armed = { atMs, timeout: setTimeout(fire, Math.max(0, atMs - Date.now())) };
+    this.#armed = {
+      atMs,
+      timeout: setTimeout(fire, Math.max(0, atMs - Date.now())),
+      rest: this.#wakefulness.hold(),
+    };
   }
 
   #disarm(): void {
     if (this.#armed !== undefined) clearTimeout(this.#armed.timeout);
+    this.#armed?.rest();
     this.#armed = undefined;
   }
 

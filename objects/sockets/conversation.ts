@@ -69,15 +69,18 @@ export class Conversation {
   }
 
   /** An object without an id hears only of its failure. */
-  #answer(id: JsonText | undefined, { body, status }: Answer): void {
-    if (id === undefined && status < 400) return;
-    this.session.send(`{"id":${id ?? null},"status":${status},"body":${body}}`);
+  #answer(id: JsonText | undefined, answer: Answer): void {
+    if (id !== undefined || answer.status >= 400) this.session.send(frameOf(id, answer));
   }
 
   #obey(command: Command, id: JsonText | undefined): void {
     const { session } = this;
     if (command.op === 'sync') session.onEcho(command.n);
-    if (command.op === 'sync' || command.op === 'ping') return this.#answer(id, success({}));
+    // Saving after each ping would keep the node awake.
+    if (command.op === 'ping' && id !== undefined)
+      session.send(frameOf(id, success({})), { isWorthSaving: false });
+    if (command.op === 'ping') return;
+    if (command.op === 'sync') return this.#answer(id, success({}));
 
     const respond = this.#admit(command, (answer) => this.#answer(id, answer));
     if (respond === undefined) return;
@@ -126,4 +129,8 @@ export class Conversation {
       admitted(answer);
     };
   }
+}
+
+function frameOf(id: JsonText | undefined, { body, status }: Answer): string {
+  return `{"id":${id ?? null},"status":${status},"body":${body}}`;
 }

@@ -71,15 +71,19 @@ export class Session implements Outlet {
     return { caller: this.caller, flow: this.#flow.state, subscriptions };
   }
 
-  send(text: string): void {
+  send(text: string, { isWorthSaving = true } = {}): void {
     // The alarm may be late, and nothing is to reach a token that has expired.
     if (this.#isEnded || this.closeIfDue()) return;
     if (this.#flow.send(text)) {
       this.#flow.state.pausedAtMs = this.#parts.clock.now();
       this.#parts.onDeadline(this.closesAtMs);
     }
-    this.#parts.onChanged(this);
+    if (isWorthSaving || this.isPaused) this.#parts.onChanged(this);
     if (this.#flow.isFlooded) this.#close(TOO_SLOW);
+  }
+
+  saveSoon(): void {
+    this.#parts.onChanged(this);
   }
 
   onEcho(n: number): void {

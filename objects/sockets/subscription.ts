@@ -1,6 +1,7 @@
 import type { Subscribe } from '../../shared/api/frames.ts';
 import type { Positions } from '../../shared/channels.ts';
 import { LIMITS } from '../../shared/limits.ts';
+import { watchedPrefix } from '../../shared/topics.ts';
 import type { PresenceChange, Subscriber } from '../channels/hub.ts';
 import type { Page } from '../channels/page.ts';
 import { gapFrame, pageFrame, presenceFrame } from './pushes.ts';
@@ -22,6 +23,7 @@ export function sizeOfSubscription(state: SubscriptionState | Subscribe): number
 export interface Outlet {
   readonly isPaused: boolean;
   send(text: string): void;
+  saveSoon(): void;
 }
 
 /** One socket's interest in one topic. */
@@ -65,6 +67,11 @@ export class Subscription implements Subscriber {
     const frame = frames.get(page) ?? pageFrame(channel, page, this.#eachCursor);
     frames.set(page, frame);
     this.#outlet.send(frame);
+  }
+
+  /** All keys share one history, so a watch that woke with an old revision would meet a gap. */
+  onSkipped(): void {
+    if (watchedPrefix(this.channel) !== undefined) this.#outlet.saveSoon();
   }
 
   onPresence(change: PresenceChange): void {

@@ -10,7 +10,7 @@ export type Intent =
   | { type: 'socket' }
   | { type: 'cluster' }
   | { type: 'metrics' }
-  | { type: 'faults'; faults: Faults };
+  | { type: 'faults'; faults?: Faults };
 
 export interface Input<Query, Body> {
   /** The rest of the path, decoded, for an endpoint whose path ends in a parameter. */

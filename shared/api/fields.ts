@@ -9,6 +9,7 @@ import { utf8Length } from '../text.ts';
 const NUMERIC = /^\s*[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?\s*$/i;
 
 const userJsonSchemas = new WeakSet<object>();
+const maxLengths = new WeakMap<object, number>();
 
 /** Marks an issue as one of size, which is 413 and not 400. */
 export const TOO_LARGE = { isTooLarge: true };
@@ -59,9 +60,20 @@ export function record<Shape extends z.core.$ZodShape>(shape: Shape): z.ZodObjec
 /** Like `listOf`, where a list that is too long is a matter of size. */
 export function batchOf<Item>(item: z.ZodType<Item>, maxLength: number): z.ZodType<Item[]> {
   const tooLong = { error: `has over ${maxLength} items`, params: TOO_LARGE };
-  return z
-    .array(item, { error: 'must be a list' })
-    .refine(({ length }) => length <= maxLength, tooLong);
+  const list = z.array(item, { error: 'must be a list' });
+  return bounded(
+    list.refine(({ length }) => length <= maxLength, tooLong),
+    maxLength,
+  );
+}
+
+function bounded<List extends object>(list: List, maxLength: number): List {
+  maxLengths.set(list, maxLength);
+  return list;
+}
+
+export function maxLengthOf(list: object): number {
+  return maxLengths.get(list) ?? 0;
 }
 
 export function listOf<Item>(
@@ -70,15 +82,16 @@ export function listOf<Item>(
   things: string,
 ): z.ZodType<Item[]> {
   const error = `must be a list of at most ${maxLength} ${things}`;
-  return z.array(item, { error }).max(maxLength, { error });
+  return bounded(z.array(item, { error }).max(maxLength, { error }), maxLength);
 }
 
 /** What one call writes goes into one log entry, and so into one row. */
-export function checkWrittenSize(values: readonly JsonText[]): void {
-  if (values.reduce((sum, json) => sum + utf8Length(json), 0) <= LIMITS.writtenBytes) return;
+export function checkWrittenSize(values: readonly JsonText[], keys: readonly string[] = []): void {
+  const sizeOf = (texts: readonly string[]): number => utf8Length(texts.join(''));
+  if (sizeOf(values) + LIMITS.writtenKeyWeight * sizeOf(keys) <= LIMITS.writtenBytes) return;
   throw new ApiError(
     'too_large',
-    `One call writes at most ${LIMITS.writtenBytes} bytes of values.`,
+    `One call writes at most ${LIMITS.writtenBytes} bytes, and a key counts ${LIMITS.writtenKeyWeight} times.`,
   );
 }
 

@@ -6,7 +6,7 @@ import { nestingOf, numberSource, parseExactly, type JsonText } from '../json.ts
 import { LIMITS } from '../limits.ts';
 import { quote } from '../text.ts';
 import type { Endpoint } from './endpoint.ts';
-import { isUserJson, TOO_LARGE } from './fields.ts';
+import { isUserJson, maxLengthOf, TOO_LARGE } from './fields.ts';
 import { percentDecode } from './names.ts';
 
 /** Room for the objects and lists that a body puts around a value. */
@@ -69,7 +69,10 @@ function prepare(schema: z.core.$ZodType, value: unknown, path: string): unknown
   }
   if (schema instanceof z.ZodObject && isObject(value)) return prepareFields(schema, value, path);
   if (schema instanceof z.ZodArray && Array.isArray(value)) {
-    return value.map((item, index) => prepare(schema.element, item, `${path}${index}.`));
+    // One item too many is enough to refuse it, and a schema would check them all.
+    return value
+      .slice(0, maxLengthOf(schema) + 1)
+      .map((item, index) => prepare(schema.element, item, `${path}${index}.`));
   }
   return value ?? undefined;
 }

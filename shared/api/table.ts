@@ -3,12 +3,13 @@ import { quote } from '../text.ts';
 import type { Endpoint } from './endpoint.ts';
 import { percentDecode } from './names.ts';
 import { channelEndpoints } from './resources/channels.ts';
-import { clusterEndpoints, faultEndpoint } from './resources/cluster.ts';
+import { clusterEndpoints, faultEndpoints } from './resources/cluster.ts';
 import { decisionEndpoints } from './resources/decisions.ts';
 import { journalEndpoints } from './resources/journals.ts';
 import { keyEndpoints } from './resources/keys.ts';
 import { leaseEndpoints } from './resources/leases.ts';
 import { lockEndpoints } from './resources/locks.ts';
+import { namespaceEndpoints } from './resources/namespace.ts';
 import { transactionEndpoint } from './resources/transactions.ts';
 
 /** Every call under a namespace. */
@@ -21,7 +22,8 @@ export const ENDPOINTS = [
   ...journalEndpoints,
   ...channelEndpoints,
   ...clusterEndpoints,
-  faultEndpoint,
+  ...namespaceEndpoints,
+  ...faultEndpoints,
 ];
 
 /** By path, with a parameter's name left out. */
@@ -42,7 +44,7 @@ export function findEndpoint(
   if (candidates.length === 0) {
     throw new ApiError('not_found', `There is no call at ${quote(path)} under a namespace.`);
   }
-  if (!hasFaults && candidates.includes(faultEndpoint)) {
+  if (!hasFaults && path === '/faults') {
     throw new ApiError('not_found', 'Fault injection is off. Start the server with --faults.');
   }
   const endpoint = candidates.find((candidate) => candidate.method === method);

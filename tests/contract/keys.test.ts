@@ -152,6 +152,7 @@ test('a malformed transaction is refused by name', async ({ api, expect }) => {
     [[], [{ op: 'swap', key: 'a' }], '"then.0.op" must be one of'],
     [[], [{ op: 'get', key: '' }], 'empty'],
     [[], range(129).map(() => ({ op: 'get', key: 'a' })), 'over 128 items'],
+    [[], range(300_000).map(() => ({})), '"then.0.op"'],
   ];
   for (const [conditions, actions, cause] of cases) {
     expect((await api.transact(conditions, actions)).detail).toContain(cause);

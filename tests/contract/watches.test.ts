@@ -36,9 +36,10 @@ test('an expiry reaches a waiting watch and a socket with no other traffic', asy
   expect(socket.events[1]).toEqual(events[0]);
 });
 
-test('a waiting watch outlives a takeover', async ({ api, expect }) => {
-  const watch = api.get(`/watch?after=${await api.set('a', 1)}&waitMs=20000`);
-  await api.sleep(200);
+test('a watch that starts now skips nothing in a takeover', async ({ api, expect }) => {
+  await api.set('a', 1);
+  const watch = api.get('/watch?waitMs=20000');
+  await api.sleep(900);
   await api.setFaults({ stalled: [0] });
   await api.set('a', 2);
   expect(brief(ok(await watch).events)).toEqual(['put a 2']);

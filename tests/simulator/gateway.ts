@@ -58,8 +58,8 @@ export class Gateway {
       const { operation, type, waitMs = 0 } = intent;
       this.call({ operation, waitMs, key, isWrite: type === 'write' }, request.node, respond);
     } else if (intent.type === 'faults') {
-      this.#world.injectFaults(intent.faults);
-      respond(success(intent.faults));
+      if (intent.faults !== undefined) this.#world.injectFaults(intent.faults);
+      respond(success(this.#world.faults));
     } else {
       const isMetrics = intent.type === 'metrics';
       censusThrough(this.#route(false), request.node, !isMetrics, (census) => {

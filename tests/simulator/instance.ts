@@ -95,11 +95,18 @@ export class Instance implements Host {
     );
   }
 
-  injectFaults(faults: Faults, onAnswer: (answer: Answer) => void): void {
+  injectFaults(faults: Faults | undefined, onAnswer: (answer: Answer) => void): void {
     const { world } = this.#object;
     world.timeline.after(1, () => {
-      world.injectFaults(faults);
-      this.#resume(() => onAnswer(success(faults)));
+      if (faults !== undefined) world.injectFaults(faults);
+      this.#resume(() => onAnswer(success(world.faults)));
+    });
+  }
+
+  restart(): void {
+    const object = this.#object;
+    object.whenDurable(() => {
+      object.world.timeline.after(1, () => this.#resume(() => object.reset()));
     });
   }
 

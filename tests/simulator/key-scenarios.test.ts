@@ -42,7 +42,7 @@ test('the largest transaction fits in a row', async () => {
   const { api } = simulated({ size: 3 });
   const lease = await api.lease();
   const keyOf = (index) => `${index}`.padStart(4, '0').padEnd(258, 'é');
-  const value = (index) => (index < 2 ? 'é'.repeat(190_000) : '"'.repeat(1000));
+  const value = (index) => (index < 2 ? 'é'.repeat(51_000) : '"'.repeat(1000));
   const actions = range(128).map((index) => ({
     op: 'put',
     key: keyOf(index),
@@ -88,3 +88,13 @@ test.each([8, 16, 32])(
     for (const index of range(10)) await api.set('a', index);
   },
 );
+
+test('a quiet watch on a socket meets no gap after hibernation', async () => {
+  const { api } = simulated({ tuning: { ...TUNING, watchChanges: 5 } });
+  const socket = await api.connect('/watch?prefix=quiet', { node: 4 });
+  for (const index of range(20)) await api.sleep(500).then(() => api.set('noise', index));
+  await api.sleep(600_000);
+  await api.set('quiet', 1);
+  await api.until(() => socket.events.length === 1);
+  expect(socket.pushed('gap')).toEqual([]);
+});

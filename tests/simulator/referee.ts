@@ -10,18 +10,22 @@ import { insist } from './violation.ts';
 
 /** Watches what nodes make durable and what they send, and hands it to each lane's checks. */
 export class Referee {
-  readonly audit: LockAudit;
+  audit: LockAudit;
   readonly lanes = new Map<number, LaneReferee>();
   /** How often each kind of event has happened. */
   readonly eventCounts = new Map<string, number>();
   /** The nodes that have stored the size. */
   readonly members = new Set<number>();
   size: number | undefined;
+  readonly #timeline: Timeline;
+  readonly #generations = new Map<number, number>();
+  #generation = 0;
   readonly #trace: (...words: unknown[]) => void;
 
   constructor(timeline: Timeline, trace: (...words: unknown[]) => void) {
     this.audit = new LockAudit(timeline);
     this.#trace = trace;
+    this.#timeline = timeline;
   }
 
   lane(id: number): LaneReferee {
@@ -32,7 +36,8 @@ export class Referee {
 
   onDurable(node: number, writes: Write[]): void {
     for (const { parameters, query } of writes) {
-      if (query.startsWith('INSERT INTO node')) this.#onJoined(node, parameters[1] as number);
+      if (query.startsWith('INSERT INTO node')) this.#onFounding(node, parameters);
+      if (!this.#isCurrent(node)) continue;
       if (query.startsWith('INSERT OR REPLACE INTO log')) {
         const [position, ballot, entry] = parameters as [number, number, Entry];
         const lane = Math.floor(position / SLOTS_PER_LANE);
@@ -41,7 +46,8 @@ export class Referee {
     }
   }
 
-  onSent(node: number, { body, method }: Envelope): void {
+  onSent(node: number, { body, founding, method }: Envelope): void {
+    if (founding.generation !== this.#generation) return;
     const lane = this.#laneOf(method);
     const message = body as { count: number; body: unknown };
     lane?.onCalled(node, message.count);
@@ -49,13 +55,14 @@ export class Referee {
   }
 
   onReplied(node: number, { method }: Envelope, reply: PeerReply): void {
-    if (!reply.isUnderstood) return;
+    if (!reply.isUnderstood || reply.founding.generation !== this.#generation) return;
     this.#laneOf(method)?.onPromised(node, (reply.body as { count: number }).count);
   }
 
   onEvent(node: number, event: NodeEvent): void {
     this.eventCounts.set(event.type, (this.eventCounts.get(event.type) ?? 0) + 1);
     if (event.type === 'machine-error') throw event.error;
+    if (!this.#isCurrent(node)) return;
     if (event.type === 'applied') {
       return this.lane(event.lane).onApplied(node, event.slot, event.entry);
     }
@@ -63,7 +70,22 @@ export class Referee {
     if (event.type === 'term-began') this.lane(event.lane).onTermBegan(event.count);
   }
 
-  #onJoined(node: number, size: number): void {
+  #isCurrent(node: number): boolean {
+    return (this.#generations.get(node) ?? 0) === this.#generation;
+  }
+
+  /** The checks start afresh with each generation that is made. */
+  #onFounding(node: number, parameters: Write['parameters']): void {
+    const [, size, generation] = parameters as [number, number | null, number];
+    this.#generations.set(node, generation);
+    if (size === null || generation < this.#generation) return;
+    if (generation > this.#generation) {
+      this.#generation = generation;
+      this.audit = new LockAudit(this.#timeline);
+      this.size = undefined;
+      this.lanes.clear();
+      this.members.clear();
+    }
     this.members.add(node);
     this.size ??= size;
     insist(size === this.size, 'Nodes disagree about the size.', size, this.size);

@@ -1,6 +1,6 @@
 import { range } from '../../objects/runtime/roster.ts';
 import { TUNING, type Tuning } from '../../objects/runtime/tuning.ts';
-import type { Faults } from '../../shared/operations.ts';
+import { NO_FAULTS, type Faults } from '../../shared/operations.ts';
 import { Gateway } from './gateway.ts';
 import { calmWeather, GATEWAY, Network } from './network.ts';
 import { SimulatedObject } from './object.ts';
@@ -28,6 +28,7 @@ export class World {
   readonly tuning: Tuning;
   /** The share of flushes and of alarms that are very late. */
   sluggishness = 0;
+  faults = NO_FAULTS;
   readonly #options: WorldOptions;
   readonly #objects = new Map<number, SimulatedObject>();
   #idCount = 0;
@@ -56,7 +57,9 @@ export class World {
   }
 
   /** What `PUT /faults` does. */
-  injectFaults({ crashed, delayMs, duplicate, loss, partitions, stalled }: Faults): void {
+  injectFaults(faults: Faults): void {
+    const { crashed, delayMs, duplicate, loss, partitions, stalled } = faults;
+    this.faults = faults;
     const { size } = this.#options;
     const sideOf = (node: number): number => partitions.findIndex((side) => side.includes(node));
     const isCut = (from: number, to: number): boolean =>
@@ -65,9 +68,12 @@ export class World {
       (sideOf(from) !== sideOf(to) || this.random.chance(loss));
     this.network.weather = { ...calmWeather(1 + delayMs / 2), duplicate, isCut };
 
+    const first = this.object(0).wake().node.identity;
+    first.createIfFirst(size);
     for (const id of range(size)) {
       const object = this.object(id);
-      if (object.health === 'up') object.wake().node.learnSize(size);
+      const identity = object.health === 'up' ? object.wake().node.identity : undefined;
+      if (identity?.founding.size === undefined) identity?.meet(first.founding);
       object.setHealth(crashed.includes(id) ? 'crashed' : stalled.includes(id) ? 'stalled' : 'up');
     }
   }

@@ -7,7 +7,7 @@ import { fraction, integer, listOf, nodeId } from '../fields.ts';
 const MAX_DELAY_MS = 60_000;
 
 /** These calls act on everybody's names, so a token with a prefix cannot make them. */
-const ADMIN_OF_NAMESPACE = { access: 'admin', name: '' } as const;
+export const ADMIN_OF_NAMESPACE = { access: 'admin', name: '' } as const;
 
 const nodes = listOf(nodeId, LIMITS.nodes, 'node ids');
 
@@ -38,7 +38,15 @@ export const clusterEndpoints = [
   }),
 ];
 
-export const faultEndpoint = endpoint({
+const readFaults = endpoint({
+  method: 'GET',
+  path: '/faults',
+  query: NO_FIELDS,
+  body: NO_FIELDS,
+  plan: () => ({ need: { access: 'read' }, intent: { type: 'faults' } }),
+});
+
+const setFaults = endpoint({
   method: 'PUT',
   path: '/faults',
   query: NO_FIELDS,
@@ -57,3 +65,5 @@ export const faultEndpoint = endpoint({
     return { need: ADMIN_OF_NAMESPACE, intent: { type: 'faults', faults } };
   },
 });
+
+export const faultEndpoints = [readFaults, setFaults];

@@ -78,13 +78,14 @@ export const keyEndpoints = [
       prefix: field.text().default(''),
       limit: field.pageLimit.default(DEFAULTS.pageSize),
       cursor: field.text().default(''),
+      leased: field.flag().default(true),
     }),
     body: NO_FIELDS,
-    plan: ({ query: { cursor, limit, prefix } }) => ({
+    plan: ({ query: { cursor, leased, limit, prefix } }) => ({
       need: { access: 'read', name: checkPlainPrefix(prefix) },
       intent: {
         type: 'read',
-        operation: { type: 'kv.list', prefix, limit, from: placeIn(cursor) },
+        operation: { type: 'kv.list', prefix, limit, skipsLeased: !leased, from: placeIn(cursor) },
       },
     }),
   }),

@@ -66,7 +66,10 @@ function readAction({ key, op, ...options }: z.output<typeof ACTION>, path: stri
 }
 
 function readBranch(list: z.output<typeof ACTION>[], name: string): Action[] {
-  field.checkWrittenSize(list.map(({ value = '' }) => value));
+  field.checkWrittenSize(
+    list.map(({ value = '' }) => value),
+    list.map(({ key }) => key),
+  );
   return list.map((action, index) => readAction(action, `${name}.${index}`));
 }
 
