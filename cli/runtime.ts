@@ -1,12 +1,17 @@
 import { once } from 'node:events';
 import { createServer, type AddressInfo } from 'node:net';
-import { join } from 'node:path';
-import { build } from 'esbuild';
 import { convertV4MiniflareOptions, Miniflare } from 'miniflare';
-import { unstable_readConfig } from 'wrangler';
+import { parse } from 'smol-toml';
+import { readProjectFile } from './project.ts';
 import { UserError } from './user-error.ts';
 
-const config = unstable_readConfig({ config: join(import.meta.dirname, '..', 'wrangler.toml') });
+const config = parse(readProjectFile('wrangler.toml')) as {
+  name: string;
+  compatibility_date: string;
+  compatibility_flags: string[];
+  vars: Record<string, string>;
+  durable_objects: { bindings: { name: string; class_name: string }[] };
+};
 
 const OBJECTS = Object.fromEntries(
   config.durable_objects.bindings.map((binding) => [binding.name, binding.class_name]),
@@ -30,20 +35,6 @@ export interface Runtime {
   stop(): Promise<void>;
 }
 
-/** A Worker as one module. By default it is the one that wrangler.toml names. */
-export async function bundleWorker(main = config.main ?? ''): Promise<string> {
-  const { outputFiles } = await build({
-    entryPoints: [main],
-    bundle: true,
-    write: false,
-    format: 'esm',
-    conditions: ['workerd', 'worker', 'browser'],
-    external: ['cloudflare:*'],
-    define: { 'process.env.NODE_ENV': '"production"' },
-  });
-  return outputFiles.map(({ text }) => text).join('');
-}
-
 /** Runs `script` in miniflare, with the bindings and compatibility date of wrangler.toml. */
 export async function startRuntime(options: RuntimeOptions): Promise<Runtime> {
   const { folder, host, onLog = console.error, script, variables } = options;
@@ -58,7 +49,7 @@ export async function startRuntime(options: RuntimeOptions): Promise<Runtime> {
       compatibilityDate: config.compatibility_date,
       compatibilityFlags: config.compatibility_flags,
       durableObjects: Object.fromEntries(durableObjects),
-      bindings: { ...(config.vars as Record<string, string>), ...variables },
+      bindings: { ...config.vars, ...variables },
       // Straight to the Worker: miniflare's own entry point costs a hop, and has development routes.
       unsafeDirectSockets: [{ host, port }],
       resourcePersistencePath: folder,

@@ -4,7 +4,8 @@ import { isLoopback } from '../shared/loopback.ts';
 import { readSettings, SETTINGS } from '../shared/settings.ts';
 import { lockDataFolder } from './data-folder.ts';
 import { endChildrenWithUs } from './orphans.ts';
-import { bundleWorker, startRuntime } from './runtime.ts';
+import { bundleWorker } from './bundle.ts';
+import { startRuntime } from './runtime.ts';
 import { UserError } from './user-error.ts';
 
 const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
@@ -43,6 +44,8 @@ export async function serve({ data, faults, host, nodes, port }: ServeOptions): 
       // miniflare's own handlers exit at once, with a failing status.
       process.removeAllListeners(signal).on(signal, stop);
     }
+    // An older Node that started this one has been killed.
+    process.on('disconnect', () => stop(undefined));
   });
   console.log(`Tessera is ready at ${runtime.url}`);
   await signalled;

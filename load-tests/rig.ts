@@ -1,6 +1,7 @@
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { bundleWorker, startRuntime, type Runtime } from '../cli/runtime.ts';
+import { bundleWorker } from '../cli/bundle.ts';
+import { startRuntime, type Runtime } from '../cli/runtime.ts';
 import { temporaryFolder } from '../tests/support/server.ts';
 
 export interface BenchOptions {

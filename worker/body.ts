@@ -1,14 +1,10 @@
 import { ApiError, invalid } from '../shared/answer.ts';
+import { decodeText } from '../shared/encoding.ts';
 import { LIMITS } from '../shared/limits.ts';
 import { quote } from '../shared/text.ts';
 
 /** A refused body is read this far, so that a client that is still sending gets to see the error. */
 const MAX_DRAINED_BYTES = 16 * LIMITS.bodyBytes;
-
-const STRICT = { fatal: true, ignoreBOM: false };
-const UTF_8 = new TextDecoder('utf-8', STRICT);
-const UTF_16LE = new TextDecoder('utf-16le', STRICT);
-const UTF_16BE = new TextDecoder('utf-16be', STRICT);
 
 /** The body as text, whatever its Content-Type says. */
 export async function readBodyText(request: Request): Promise<string> {
@@ -24,7 +20,7 @@ export async function readBodyText(request: Request): Promise<string> {
   if (encoding !== 'identity') {
     throw invalid(`The body has Content-Encoding ${quote(encoding)}. Send it uncompressed.`);
   }
-  return decode(new Uint8Array(buffer));
+  return decodeText(new Uint8Array(buffer), 'The body');
 }
 
 /** Left unread, a large body breaks the connection, and can take the refusal with it. */
@@ -43,23 +39,4 @@ async function readBounded({ body }: Request, maxBytes: number): Promise<ArrayBu
   }
   if (size <= maxBytes) return new Blob(chunks).arrayBuffer();
   throw new ApiError('too_large', `The body is over the limit of ${maxBytes} bytes.`);
-}
-
-function decode(bytes: Uint8Array): string {
-  const decoder = decoderFor(bytes);
-  try {
-    return decoder.decode(bytes);
-  } catch {
-    throw invalid(
-      `The body is not valid ${decoder.encoding.toUpperCase()}. Send JSON in UTF-8 or UTF-16.`,
-    );
-  }
-}
-
-/** JSON starts with an ASCII character, so without a byte-order mark a zero byte tells. */
-function decoderFor([first, second]: Uint8Array): TextDecoder {
-  if (first === 0xff && second === 0xfe) return UTF_16LE;
-  if (first === 0xfe && second === 0xff) return UTF_16BE;
-  if (first === 0) return UTF_16BE;
-  return second === 0 ? UTF_16LE : UTF_8;
 }

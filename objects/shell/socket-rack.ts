@@ -44,7 +44,7 @@ export class SocketRack {
     return this.#sockets.get(webSocket);
   }
 
-  forget(webSocket: WebSocket): void {
+  #forget(webSocket: WebSocket): void {
     const key = this.#overflowKeys.get(webSocket);
     if (key !== undefined) this.#ctx.storage.kv.delete(key);
     this.#overflowKeys.delete(webSocket);
@@ -56,7 +56,7 @@ export class SocketRack {
       send: (text) => ignoringClosure(() => webSocket.send(text)),
       save: (state) => this.#save(webSocket, state),
       close: (code, reason) => {
-        this.forget(webSocket);
+        this.#forget(webSocket);
         // A socket stays listed until the client has read the close, which a slow one may never do.
         ignoringClosure(() => webSocket.serializeAttachment(null));
         ignoringClosure(() => webSocket.close(code, reason));

@@ -72,8 +72,10 @@ export class TesseraNode extends DurableObject<Env> implements NodeApi {
   override webSocketClose(webSocket: WebSocket): void {
     const socket = this.#rack.find(webSocket);
     this.#enter(() => {
-      this.#rack.forget(webSocket);
-      if (socket !== undefined) this.#node.onSocketClosed(socket);
+      if (socket === undefined) return;
+      // The runtime does not answer the close of a hibernating socket by itself.
+      socket.close(1000, '');
+      this.#node.onSocketClosed(socket);
     });
   }
 

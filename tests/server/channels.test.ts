@@ -109,6 +109,12 @@ test.concurrent("a token's scope is checked on every operation", async () => {
   expect(answers.map(({ status }) => status)).toEqual([200, 403, 403, 403, 403, 403, 200]);
 });
 
+test.concurrent("a client's close is answered", async () => {
+  const socket = await newNamespace().api.subscribe('chat');
+  socket.close();
+  expect((await socket.closed()).code).toBe(1000);
+});
+
 test.concurrent('a socket closes when its token expires', async () => {
   const socket = await newNamespace().connectAs({ access: 'read', exp: Date.now() / 1000 + 3 });
   await socket.subscribe('chat');

@@ -1,7 +1,8 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test as base, expect } from 'vitest';
-import { bundleWorker, startRuntime } from '../../cli/runtime.ts';
+import { bundleWorker } from '../../cli/bundle.ts';
+import { startRuntime } from '../../cli/runtime.ts';
 import { range } from '../../objects/runtime/roster.ts';
 import { ok, overHttp } from '../support/api.ts';
 import { launch, startServer, temporaryFolder } from '../support/server.ts';

@@ -1,5 +1,6 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { bundleWorker, startRuntime } from '../../cli/runtime.ts';
+import { bundleWorker } from '../../cli/bundle.ts';
+import { startRuntime } from '../../cli/runtime.ts';
 import { range } from '../../objects/runtime/roster.ts';
 import { overHttp } from '../support/api.ts';
 import { ALL } from '../support/channels.ts';

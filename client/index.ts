@@ -1,0 +1,14 @@
+export type { ExportItem } from './backup.ts';
+export type { Member, Message, SubscribeOptions } from './channels.ts';
+export type { Election, Leadership } from './election.ts';
+export { BusyError, ConflictError, HistoryLostError, LostError } from './errors.ts';
+export { TesseraError, UnavailableError, UnknownOutcomeError } from './errors.ts';
+export type { Holder, Problem } from './errors.ts';
+export type { Journal, JournalRecord } from './journal.ts';
+export type { Action, Change, Condition, DeleteOptions, Entry, Guard } from './keys.ts';
+export type { Keys, Outcome, PutOptions, Transaction } from './keys.ts';
+export type { Lease } from './lease.ts';
+export type { Lock, LockOptions, LockState } from './locks.ts';
+export type { CallOptions, TesseraOptions, WriteOptions } from './options.ts';
+export type { Stream, StreamOptions } from './stream.ts';
+export { Tessera, type Cluster, type DecisionOptions } from './tessera.ts';
