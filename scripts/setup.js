@@ -1,5 +1,6 @@
-// Installs the locked dependencies when node_modules is missing or stale. It runs before anything
-// is installed, so it is plain JavaScript for Node 20 and imports nothing from npm.
+// Installs the locked dependencies when node_modules is missing or stale, and builds the dashboard.
+// It starts before anything is installed, so it is plain JavaScript for Node 20 and imports nothing
+// from npm until then.
 import { spawnSync } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
 import { delimiter, join, sep } from 'node:path';
@@ -42,3 +43,4 @@ function install() {
 }
 
 if (!isInstalled()) install();
+if (!process.exitCode) await import('./build-dashboard.js');

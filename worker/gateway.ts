@@ -12,6 +12,7 @@ import { checkNamespace } from '../shared/api/names.ts';
 import { seatFor } from '../shared/api/streams.ts';
 import { authenticate } from './auth.ts';
 import { discardBody, readBodyText } from './body.ts';
+import { dashboard } from './dashboard.ts';
 import { Namespace } from './namespace.ts';
 import { respond, respondWithMetrics } from './respond.ts';
 import { openStream, streamKindOf, takeHeaderStandIns } from './sockets.ts';
@@ -23,6 +24,8 @@ const allowAnyOrigin = cors({ exposeHeaders: ['Retry-After'], maxAge: 86_400 });
 
 /** The stateless Worker in front of the nodes. */
 export const gateway = new Hono<{ Bindings: Env }>();
+
+gateway.route('/', dashboard);
 
 gateway.get('/healthz', () => respond(success({ status: 'ok' })));
 
