@@ -13,8 +13,10 @@ export function storedToken(): string | undefined {
 
 export function askForToken(whyRefused: string): void {
   const dialog = byId('token-dialog', HTMLDialogElement);
+  // The first refusal stops the other calls, perhaps before their causes have been read.
+  if (dialog.open) return;
   if (storedToken() !== undefined) setText(byId('token-error', HTMLElement), whyRefused);
-  if (!dialog.open) dialog.showModal();
+  dialog.showModal();
 }
 
 /** Both controls load the page again, so nothing that one token read stays under another. */

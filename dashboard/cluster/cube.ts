@@ -8,9 +8,9 @@ import { layOutCube, type CubeLayout } from './cube-layout.ts';
 import { sideOf } from './fault-kinds.ts';
 import { arrow, disc, line } from './shapes.ts';
 
-const EVERYBODY = 'all';
+const MOST_NODES = 'most';
 
-/** The VCube, as all nodes together see it or as one does. */
+/** The VCube, as most nodes see it or as one does. */
 export class CubeView {
   readonly #canvas = byId('cube', SVGSVGElement);
   readonly #caption = byId('cube-caption', HTMLElement);
@@ -20,8 +20,8 @@ export class CubeView {
   constructor(onPick: () => void) {
     this.#picker.addEventListener('change', onPick);
     this.#canvas.addEventListener('click', ({ target }) => {
-      const clicked = (target as Element).closest<SVGElement>('.disc')?.dataset.node ?? EVERYBODY;
-      this.#picker.value = clicked === this.#picker.value ? EVERYBODY : clicked;
+      const clicked = (target as Element).closest<SVGElement>('.disc')?.dataset.node ?? MOST_NODES;
+      this.#picker.value = clicked === this.#picker.value ? MOST_NODES : clicked;
       onPick();
     });
   }
@@ -29,7 +29,7 @@ export class CubeView {
   show({ nodes, size }: Cluster, faults: Faults = NO_FAULTS): void {
     if (this.#picker.length !== size + 1) {
       const options = range(size).map((id) => new Option(`node ${id}`, `${id}`));
-      this.#picker.replaceChildren(new Option('all nodes', EVERYBODY), ...options);
+      this.#picker.replaceChildren(new Option('most nodes', MOST_NODES), ...options);
     }
     // Drawing the same picture again would swallow a click that is half done.
     const subject = JSON.stringify([nodes, faults.partitions, this.#picker.value]);
@@ -37,7 +37,7 @@ export class CubeView {
     this.#drawn = subject;
 
     const viewer = nodes.find(({ id }) => `${id}` === this.#picker.value);
-    const suspects = new Set((viewer ? [viewer] : nodes).flatMap((node) => node.suspects));
+    const suspects = new Set(viewer?.suspects ?? suspectedByMost(nodes));
     const tested = viewer?.reachable ? testedBy(viewer.id, size, (id) => suspects.has(id)) : [];
     const layout = layOutCube(size);
     this.#canvas.replaceChildren(
@@ -45,8 +45,17 @@ export class CubeView {
       ...drawTests(layout, viewer, tested),
       ...drawNodes(layout, nodes, suspects, viewer),
     );
-    setText(this.#caption, viewer ? describeViewer(viewer, tested) : describeAll(suspects));
+    setText(this.#caption, viewer ? describeViewer(viewer, tested) : describeMost(suspects));
   }
+}
+
+/** A node that is cut off suspects all the others, so one node's word is not enough. */
+function suspectedByMost(nodes: ClusterNode[]): number[] {
+  return range(nodes.length).filter((id) => {
+    const witnesses = nodes.filter((node) => node.reachable && node.id !== id);
+    const accusers = witnesses.filter((node) => node.suspects.includes(id));
+    return accusers.length > witnesses.length / 2;
+  });
 }
 
 function drawEdges({ corners }: CubeLayout, size: number, faults: Faults): SVGElement[] {
@@ -73,7 +82,8 @@ function drawTests(
 ): SVGElement[] {
   const from = viewer && corners[viewer.id];
   if (from === undefined) return [];
-  return corners.filter((_corner, id) => tested.includes(id)).map((to) => arrow(from, to, radius));
+  const targets = corners.filter((_corner, id) => tested.includes(id));
+  return targets.map((to) => arrow(from, to, radius, corners));
 }
 
 function drawNodes(
@@ -99,10 +109,9 @@ function drawNodes(
   });
 }
 
-function describeAll(suspects: Set<number>): string {
-  const ids = [...suspects].toSorted((a, b) => a - b);
-  const verdict = ids.length === 0 ? 'No node is suspected.' : `Suspected: ${formatNodes(ids)}.`;
-  return `${verdict} Pick a node for its own view.`;
+function describeMost(suspects: Set<number>): string {
+  if (suspects.size === 0) return 'Pick a node to see whom it tests and suspects.';
+  return `Most nodes suspect ${formatNodes([...suspects])}.`;
 }
 
 function describeViewer({ id, reachable, suspects }: ClusterNode, tested: number[]): string {

@@ -41,5 +41,5 @@ export function describeFaults({ delayMs, duplicate, loss, partitions }: Faults)
   if (loss > 0) sentences.push(`${Math.round(loss * 100)}% of messages are lost.`);
   if (duplicate > 0) sentences.push(`${Math.round(duplicate * 100)}% of messages come twice.`);
   if (delayMs > 0) sentences.push(`Calls take ${delayMs} ms longer.`);
-  return sentences.join(' ') || 'Hold the demo lock, then crash the node that has the token.';
+  return sentences.join(' ') || 'Hold the demo lock, then crash the holder.';
 }

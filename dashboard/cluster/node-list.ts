@@ -72,5 +72,6 @@ class NodeRow {
 
 function describeView({ reachable, suspects }: ClusterNode): string {
   if (!reachable) return 'No answer';
-  return suspects.length === 0 ? 'Trusts all' : `Suspects ${formatNodes(suspects)}`;
+  if (suspects.length === 0) return 'Trusts all';
+  return `Suspects ${suspects.length === 1 ? 'node ' : ''}${formatNodes(suspects)}`;
 }

@@ -13,6 +13,9 @@ export const MAX_NODE_RADIUS = 21;
 /** Below this, an id does not fit in its disc. */
 export const MIN_LABELLED_RADIUS = 9;
 
+/** How far an arrow bends from the straight line, as a share of its length. */
+const BOW = 0.16;
+
 export function distance(from: Point, to: Point): number {
   return Math.hypot(to.x - from.x, to.y - from.y);
 }
@@ -31,12 +34,15 @@ export function disc(id: number, { x, y }: Point, radius: number, state: string)
   return group;
 }
 
-/** A bowed arrow between the rims of two discs, so that it does not hide an edge under it. */
-export function arrow(from: Point, to: Point, radius: number): SVGGElement {
-  const bend = {
-    x: (from.x + to.x) / 2 + (to.y - from.y) * 0.16,
-    y: (from.y + to.y) / 2 - (to.x - from.x) * 0.16,
-  };
+/** An arrow between the rims of two discs. It bows, so that it does not hide an edge under it. */
+export function arrow(from: Point, to: Point, radius: number, obstacles: Point[]): SVGGElement {
+  const beside = (share: number): Point => ({
+    x: (from.x + to.x) / 2 + (to.y - from.y) * share,
+    y: (from.y + to.y) / 2 - (to.x - from.x) * share,
+  });
+  const clearanceOf = (share: number): number =>
+    Math.min(...obstacles.map((obstacle) => distance(beside(share), obstacle)));
+  const bend = beside(clearanceOf(BOW) >= clearanceOf(-BOW) ? BOW : -BOW);
   const start = towards(from, bend, radius + 2);
   const tip = towards(to, bend, radius + 3);
   const end = towards(to, bend, radius + 8);

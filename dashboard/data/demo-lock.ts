@@ -28,7 +28,7 @@ export function startDemoLock(api: Api, onChange: () => void): void {
   async function acquire(): Promise<void> {
     const body = { ttlMs: TTL_MS, owner: 'dashboard' };
     const result = await api.call<Grant>('POST', LOCK_PATH, { body });
-    if (result.ok) show(result.body, `Held with fence ${result.body.fence}.`);
+    if (result.ok) show(result.body, describeGrant(result.body));
     else show(undefined, result.detail);
   }
 
@@ -51,12 +51,18 @@ export function startDemoLock(api: Api, onChange: () => void): void {
     const renewed = grant;
     if (renewed === undefined) return;
     const result = await api.call('PUT', `/leases/${renewed.lease}`, { signal });
-    if (result.ok || isPassing(result) || grant !== renewed) return;
-    show(undefined, result.status === 410 ? 'Its lease ran out.' : result.detail);
+    if (grant !== renewed) return;
+    if (result.ok) setText(note, describeGrant(renewed));
+    else if (isPassing(result)) setText(note, 'Not renewed. Trying again.');
+    else show(undefined, result.status === 410 ? 'Its lease ran out.' : result.detail);
   });
 
   button.addEventListener('click', () => void toggle());
   addEventListener('pagehide', () => {
     if (grant !== undefined) void release(grant);
   });
+}
+
+function describeGrant({ fence }: Grant): string {
+  return `Held with fence ${fence}.`;
 }
