@@ -13,6 +13,7 @@ import { describeApi } from '../shared/api/openapi.ts';
 import { seatFor } from '../shared/api/streams.ts';
 import { authenticate } from './auth.ts';
 import { discardBody, readBodyText } from './body.ts';
+import { dashboard } from './dashboard.ts';
 import { Namespace } from './namespace.ts';
 import { respond, respondWithMetrics } from './respond.ts';
 import { openStream, streamKindOf, takeHeaderStandIns } from './sockets.ts';
@@ -26,6 +27,8 @@ let openApi: Answer | undefined;
 
 /** The stateless Worker in front of the nodes. */
 export const gateway = new Hono<{ Bindings: Env }>();
+
+gateway.route('/', dashboard);
 
 gateway.get('/healthz', () => respond(success({ status: 'ok' })));
 
