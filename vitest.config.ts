@@ -24,7 +24,7 @@ export default defineConfig({
         extends: true,
         test: {
           name: 'runtime',
-          include: ['tests/{contract,server}/*.test.ts'],
+          include: ['tests/{client,contract,server}/*.test.ts'],
           globalSetup: 'tests/support/shared-server.ts',
           // These tests use the real clock, so they do not share the cores with the others.
           sequence: { groupOrder: 1 },

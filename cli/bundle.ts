@@ -8,7 +8,7 @@ export async function bundleWorker(main = WORKER_ENTRY): Promise<string> {
     bundle: true,
     write: false,
     format: 'esm',
-    conditions: ['workerd', 'worker', 'browser'],
+    conditions: ['workerd', 'worker', 'browser', 'tessera-source'],
     external: ['cloudflare:*'],
     define: { 'process.env.NODE_ENV': '"production"' },
   });

@@ -1,5 +1,6 @@
 import { cpus } from 'node:os';
 import { Argument, Command } from 'commander';
+import { benchBill } from './benchmarks/bill.ts';
 import { benchChannels } from './benchmarks/channels.ts';
 import { benchKeys } from './benchmarks/keys.ts';
 import { benchOverhead } from './benchmarks/overhead.ts';
@@ -11,6 +12,7 @@ const BENCHMARKS = {
   channels: benchChannels,
   keys: benchKeys,
   votes: benchVotes,
+  bill: benchBill,
 };
 
 async function bench(names: string[], options: BenchOptions): Promise<void> {

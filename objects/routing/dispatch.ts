@@ -14,6 +14,9 @@ const RECHECK_MS = 250;
 /** An attempt that is this overdue at a live holder is taken to be lost. */
 const RESEND_MS = 1500;
 
+/** Getting past a whole minority of stalled backups takes no longer, however long the timeout is. */
+const MINORITY_LAP_MS = 2500;
+
 const FIRST_BACKOFF_MS = 5;
 const MAX_BACKOFF_MS = 400;
 
@@ -140,14 +143,15 @@ class Dispatch {
   }
 
   #askNext(lap: number[]): void {
-    const { clock, directory, transport } = this.#route;
+    const { clock, configuredSize, directory, transport } = this.#route;
     if (this.#open !== undefined && directory.count !== this.#aimedAt) return this.#send();
     const witness = lap.shift();
     if (witness === undefined) return this.#onNobodyKnows();
     if (!this.#errand.spend()) return;
 
     const remaining = lap.length;
-    this.#errand.after(2 * directory.timeout.ms, () => {
+    const fairShareMs = MINORITY_LAP_MS / Math.ceil((directory.size ?? configuredSize) / 2);
+    this.#errand.after(Math.min(2 * directory.timeout.ms, Math.ceil(fairShareMs)), () => {
       directory.markSilent(witness, clock.now());
       this.#askNext(lap);
     });

@@ -134,3 +134,11 @@ test('metrics are Prometheus text', async () => {
     expect(line).toMatch(/^(?:# (?:HELP|TYPE) tessera_\w+ .+|tessera_\w+\{[\w=",]+\} \d+)$/);
   }
 });
+
+test('the OpenAPI document is served', async () => {
+  const { openapi, paths } = await (await fetch(`${inject('serverUrl')}/openapi.json`)).json();
+  expect([openapi, paths['/api/v1/{namespace}/txn'].post.summary]).toEqual([
+    '3.1.0',
+    'Run a transaction',
+  ]);
+});

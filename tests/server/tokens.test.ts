@@ -1,7 +1,9 @@
+import { join } from 'node:path';
 import { SignJWT, UnsecuredJWT } from 'jose';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { overHttp } from '../support/api.ts';
-import { startServer, temporaryFolder } from '../support/server.ts';
+import { start } from '../support/process.ts';
+import { ROOT, startServer, temporaryFolder } from '../support/server.ts';
 
 const SECRET = 'a secret for this test';
 const WRITER = { namespace: 'team', prefix: 'jobs/', access: 'write', sub: 'worker' };
@@ -137,4 +139,22 @@ test('the log holds no secret and no lease', async () => {
   expect(server.output()).toContain('term-began');
   expect(server.output()).not.toContain(SECRET);
   expect(server.output()).not.toContain(lease);
+});
+
+test('the command signs a token that the server accepts', async () => {
+  const command = [
+    join(ROOT, 'cli', 'main.ts'),
+    'token',
+    '--namespace',
+    'team',
+    '--prefix',
+    'jobs/',
+    '--expires',
+    '5m',
+  ];
+  const { stdout } = await start(process.execPath, command, { env: { TESSERA_SECRET: SECRET } })
+    .done;
+  const statusOf = async (name) =>
+    (await api.post(`/locks/${name}`, {}, bearing(stdout.trim()))).status;
+  expect([await statusOf('jobs/signed'), await statusOf('other')]).toEqual([200, 403]);
 });

@@ -166,3 +166,13 @@ test('nodes that are too old for the state refuse to lead, and then rest', async
   await api.sleep(60_000);
   expect(world.objects.every(({ isIdle }) => isIdle)).toBe(true);
 });
+
+test('a gateway that has learnt a long timeout still gets past a stalled minority', async () => {
+  const { api, backend } = simulated({ size: 7 });
+  await api.hold('warm');
+  for (const index of range(5))
+    backend.gateway.directory.timeout.measure(index * 700, (index + 1) * 700);
+  await api.setFaults({ stalled: [0, 1, 2] });
+  await api.sleep(26_000);
+  expect((await api.post('/locks/a')).status).toBe(200);
+});
