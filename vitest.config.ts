@@ -10,7 +10,7 @@ export default defineConfig({
         extends: true,
         test: {
           name: 'unit',
-          include: ['{objects,shared,worker}/**/*.test.ts'],
+          include: ['{load-tests,objects,shared,worker}/**/*.test.ts'],
         },
       },
       {

@@ -22,7 +22,7 @@ export interface Supervision {
   /** Stops the whole group. */
   signal: AbortSignal;
   /** How long it then has before it is killed. */
-  graceMs: number;
+  graceMs(): number;
 }
 
 export function exitCodeOfSignal(signal: NodeJS.Signals): number {
@@ -32,8 +32,9 @@ export function exitCodeOfSignal(signal: NodeJS.Signals): number {
 /** Runs a command in a process group of its own, and resolves to its exit code as a shell would give it. */
 export async function supervise(
   [program = '', ...rest]: string[],
-  { env, graceMs, signal }: Supervision,
+  supervision: Supervision,
 ): Promise<number> {
+  const { env, signal } = supervision;
   const watchdog = spawn('/bin/sh', ['-c', WATCHDOG], {
     detached: true,
     stdio: ['pipe', 'ignore', 'ignore'],
@@ -55,7 +56,7 @@ export async function supervise(
     }
   };
   const stopGroup = async (): Promise<void> => {
-    const endMs = performance.now() + graceMs;
+    const endMs = performance.now() + supervision.graceMs();
     signalGroup('SIGTERM');
     while (signalGroup(0) && performance.now() < endMs) await setTimeout(POLL_MS);
     signalGroup('SIGKILL');
@@ -69,7 +70,8 @@ export async function supervise(
 
   try {
     const [code, killer] = (await once(child, 'exit')) as [number | null, NodeJS.Signals];
-    await stopping;
+    // What the command has left behind would otherwise run on without the lock.
+    await (stopping ?? stopGroup());
     return code ?? exitCodeOfSignal(killer);
   } catch (error) {
     const isMissing = (error as NodeJS.ErrnoException).code === 'ENOENT';

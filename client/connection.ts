@@ -48,7 +48,7 @@ export class Connection {
   >();
   #socket: (WebSocket & { terminate?(): void }) | undefined;
   #ticker: ReturnType<typeof setInterval> | undefined;
-  #unsent: string[] = [];
+  readonly #unsent = new Map<object, string>();
   #lastId = 0;
   /** Counted in ticks, so that a pause of this process is not blamed on the node. */
   #quietMs = 0;
@@ -72,20 +72,25 @@ export class Connection {
 
   /** Rejects if the socket closes first. */
   async ask(object: object, signal: AbortSignal): Promise<Answer> {
+    if (this.isClosed) throw new Error('The socket closed.');
     const id = ++this.#lastId;
     this.#unusedMs = 0;
-    this.tell({ ...object, id });
+    const numbered = { ...object, id };
+    this.tell(numbered);
     const answer = new Promise<Answer>((resolve, reject) =>
       this.#awaited.set(id, { resolve, reject }),
     );
-    return untilAborted(answer, signal).finally(() => this.#awaited.delete(id));
+    return untilAborted(answer, signal).finally(() => {
+      this.#awaited.delete(id);
+      // Its caller may have been told that it was never sent.
+      this.#unsent.delete(numbered);
+    });
   }
 
   /** All that is told in one turn of the event loop goes in one frame. */
   tell(object: object): void {
-    if (this.#unsent.push(this.#server.json.stringify(object) ?? '') === 1) {
-      queueMicrotask(() => this.#flush());
-    }
+    this.#unsent.set(object, this.#server.json.stringify(object) ?? '');
+    if (this.#unsent.size === 1) queueMicrotask(() => this.#flush());
   }
 
   close(reason: unknown = new Error('The socket closed.')): void {
@@ -124,12 +129,13 @@ export class Connection {
       if (batch.length > 0) this.#socket?.send(`[${batch.join()}]`);
       [batch, length] = [[], 0];
     };
-    for (const text of this.#unsent.splice(0)) {
+    for (const text of this.#unsent.values()) {
       if (length + text.length > MAX_BATCH_LENGTH || batch.length === LIMITS.objectsPerFrame)
         send();
       batch.push(text);
       length += text.length;
     }
+    this.#unsent.clear();
     send();
   }
 

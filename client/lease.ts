@@ -28,6 +28,7 @@ export class Lease implements AsyncDisposable {
   #term: Success<Term>;
   #timer: ReturnType<typeof setTimeout> | undefined;
   #holdsLock = false;
+  #isRefused = false;
   #lossOnRelease: Error | undefined;
   #released: Promise<void> | undefined;
 
@@ -44,6 +45,11 @@ export class Lease implements AsyncDisposable {
   /** How much longer it is sure to last. It is right even if the event loop has been blocked. */
   get remainingMs(): number {
     return this.signal.aborted ? 0 : Math.max(0, remainingMsOf(this.#term));
+  }
+
+  /** The same without the margin: the time to wind down in after `signal`. It is 0 if the server has said no. */
+  get untilEndMs(): number {
+    return this.#isRefused ? 0 : Math.max(0, this.#term.body.validMs - this.#term.elapsedMs());
   }
 
   /** Why it ended before its release, if it did. */
@@ -100,7 +106,8 @@ export class Lease implements AsyncDisposable {
         await this.#renew({ signal, retryMs: 0 });
         failureCount = 0;
       } catch (error) {
-        if (error instanceof LostError) this.#aborter.abort(error);
+        this.#isRefused = error instanceof LostError && !signal.aborted;
+        if (this.#isRefused) this.#aborter.abort(error);
         failureCount++;
       }
     }

@@ -89,7 +89,8 @@ async function runLocked(
   if (typeof lock === 'string') return exitCodeOfSignal(lock);
 
   const env = { TESSERA_LOCK: name, TESSERA_FENCE: `${lock.fence}` };
-  const graceMs = (options.ttl ?? DEFAULTS.ttlMs) * GRACE_SHARE;
+  const graceMs = (): number =>
+    Math.min((options.ttl ?? DEFAULTS.ttlMs) * GRACE_SHARE, lock.lease.untilEndMs / 2);
   const code = await supervise(command, { env, graceMs, signal: lock.signal });
   await lock.release();
   if (lock.lease.loss !== undefined) throw lock.lease.loss;

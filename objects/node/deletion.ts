@@ -1,6 +1,7 @@
 import { problem, success, type Answer } from '../../shared/answer.ts';
 import { LIMITS } from '../../shared/limits.ts';
 import type { Call } from '../lane/call.ts';
+import { KEY_LIFETIME_MS } from '../lane/receipts.ts';
 import type { Deadlines } from '../runtime/deadlines.ts';
 import type { Host } from '../runtime/host.ts';
 import type { Method, Network } from '../runtime/network.ts';
@@ -11,6 +12,7 @@ import type { Identity } from './identity.ts';
 /** The envelope's generation does the work. Only a node that has wiped itself can reply, with its floor. */
 const END: Method<null, number> = { name: 'node.end' };
 
+const MAX_RECENT_REQUESTS = 1000;
 const SHORTEST_RETRY_MS = 50;
 const LONGEST_RETRY_MS = 300_000;
 const BACKOFF_SHARE = 1 / 4;
@@ -20,8 +22,8 @@ const STRAGGLER_PATIENCE_MS = 1000;
 
 /** Node 0's note of the latest deletion. */
 interface Progress {
-  /** The call's key, or else its id. A repeat must not delete the next generation too. */
-  requestId: string;
+  /** Recent calls, by key or else by id. A repeat must not delete a later generation too. */
+  requests: [id: string, keepUntilMs: number][];
   startedAtMs: number;
   /** Of the deleted generation. */
   size: number;
@@ -71,7 +73,16 @@ export class Deletion {
     const requestId = key?.id ?? id;
     const { generation, size } = identity.founding;
     if (this.#isStarting || host.now() > expiresAtMs) return undefined;
-    if (size === undefined || this.#progress?.requestId === requestId) return this.#report();
+    const recent = (this.#progress?.requests ?? []).filter(([, untilMs]) => untilMs >= host.now());
+    if (recent.some(([known]) => known === requestId)) return this.#report();
+    if (recent.length >= MAX_RECENT_REQUESTS)
+      return problem('overloaded', 'This namespace is being deleted too often.');
+
+    const requests: Progress['requests'] = [...recent, [requestId, expiresAtMs + KEY_LIFETIME_MS]];
+    if (size === undefined) {
+      if (this.#progress !== undefined) this.#store({ ...this.#progress, requests });
+      return this.#report();
+    }
     if (generation >= LIMITS.deletionsPerNamespace) {
       return problem(
         'overloaded',
@@ -81,7 +92,7 @@ export class Deletion {
 
     const { strays = [], unreached = [] } = this.#progress ?? {};
     this.#store({
-      requestId,
+      requests,
       startedAtMs: host.now(),
       size,
       unreached: range(size).slice(1),

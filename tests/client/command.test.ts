@@ -57,6 +57,18 @@ test('lock forwards signals', async ({ expect, tessera }) => {
   expect((await run.done).code).toBe(9);
 });
 
+test('lock stops what its command has left behind, before it releases', async ({
+  api,
+  expect,
+  tessera,
+}) => {
+  const script = '(trap "" TERM; exec sleep 50) >/dev/null 2>&1 & echo $!';
+  const { code, stdout } = await tessera(['lock', 'a', '--ttl', '10s', '--', 'sh', '-c', script])
+    .done;
+  expect(code).toBe(0);
+  await api.until(async () => !(await isRunning(stdout.trim())), 2000);
+});
+
 for (const cause of ['the lock is lost', 'it is killed itself']) {
   test(`lock stops the whole process group when ${cause}`, async ({ api, expect, tessera }) => {
     const run = tessera(['lock', 'a', '--ttl', '3s', ...STUBBORN]);

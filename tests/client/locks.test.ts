@@ -149,6 +149,18 @@ test('errors tell unknown from unavailable', async ({ connect, expect }) => {
   await expect(connect().lock('a', { ttlMs: 1 })).rejects.toThrow('"ttlMs" must be');
 });
 
+test('a call that is aborted before its socket opens is never sent', async ({
+  api,
+  connect,
+  expect,
+}) => {
+  const client = connect({ transport: 'socket', token: () => api.sleep(300).then(() => '') });
+  await expect(client.kv.put('a', 1, { signal: AbortSignal.timeout(50) })).rejects.toThrow(
+    'timeout',
+  );
+  expect(await client.kv.get('a')).toBeUndefined();
+});
+
 test('semaphores and shared locks admit as many as they should', async ({ connect, expect }) => {
   const client = connect();
   const semaphore = { capacity: 3, permits: 2, waitMs: 0 };

@@ -83,6 +83,16 @@ test('nothing is made until a majority has been wiped', async ({ api, expect }) 
   expect((await api.get('/locks/a')).holders).toHaveLength(1);
 });
 
+test('a repeat of an earlier deletion leaves a later generation alone', async ({ api, expect }) => {
+  for (const key of ['first', 'second']) {
+    await api.set('key', key);
+    ok(await api.delete('/namespace', { key }));
+  }
+  await api.set('key', 'kept');
+  ok(await api.delete('/namespace', { key: 'first' }));
+  expect((await api.get('/kv/key')).value).toBe('kept');
+});
+
 test('the floor only rises', async ({ api, expect }) => {
   expect((await api.put('/floor', { floor: 1000 })).floor).toBe(1000);
   expect((await api.hold('a')).fence).toBe(1001);

@@ -44,7 +44,7 @@ async function installAndServe(name, source) {
   });
   const [url] = /http:\S+/.exec((await server.says('ready at')).stdout);
   const stop = async () => {
-    process.kill(-server.child.pid, 'SIGTERM');
+    process.kill(-Number(server.child.pid), 'SIGTERM');
     await server.done;
   };
   return { cwd, url, stop };
