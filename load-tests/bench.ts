@@ -2,6 +2,7 @@ import { cpus } from 'node:os';
 import { Argument, Command } from 'commander';
 import { benchBill } from './benchmarks/bill.ts';
 import { benchChannels } from './benchmarks/channels.ts';
+import { benchEtcd, benchOneObject } from './benchmarks/etcd.ts';
 import { benchKeys } from './benchmarks/keys.ts';
 import { benchOverhead } from './benchmarks/overhead.ts';
 import { benchVotes } from './benchmarks/votes.ts';
@@ -9,6 +10,8 @@ import { Rig, type BenchOptions } from './rig.ts';
 
 const BENCHMARKS = {
   overhead: benchOverhead,
+  etcd: benchEtcd,
+  'one-object': benchOneObject,
   channels: benchChannels,
   keys: benchKeys,
   votes: benchVotes,

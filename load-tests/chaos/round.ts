@@ -1,0 +1,90 @@
+import { setTimeout } from 'node:timers/promises';
+import type { Random } from '../../tests/simulator/random.ts';
+import type { Entry, Fact, Span } from '../checker/history.ts';
+
+const TIMEOUT_MS = 9000;
+
+export interface Answer<Body> extends Pick<Span, 'startMs' | 'endMs' | 'outcome'> {
+  /** 0 if none came. */
+  status: number;
+  body: Partial<Body>;
+}
+
+/** A stretch of calls and faults, on names of its own, that is checked as a whole. */
+export class Round {
+  readonly base: string;
+  readonly name: string;
+  readonly size: number;
+  readonly random: Random;
+  readonly entries: Entry[] = [];
+  isStopping = false;
+  #idCount = 0;
+
+  constructor(base: string, name: string, size: number, random: Random) {
+    this.base = base;
+    this.name = name;
+    this.size = size;
+    this.random = random;
+  }
+
+  uniqueId(): string {
+    return `${this.name}.${++this.#idCount}`;
+  }
+
+  pause(maxMs: number): Promise<void> {
+    return setTimeout(this.random.integer(1, maxMs));
+  }
+
+  /** Often a node of its own choosing, so that clients also meet the small side of a partition. */
+  pickNode(): number | undefined {
+    return this.random.chance(0.4) ? this.random.integer(0, this.size - 1) : undefined;
+  }
+
+  /** One attempt, with no retry. */
+  async send<Body>(
+    method: string,
+    path: string,
+    body?: object,
+    node = this.pickNode(),
+  ): Promise<Answer<Body>> {
+    const headers: Record<string, string> =
+      node === undefined || node < 0 ? {} : { 'Tessera-Node': `${node}` };
+    const request = {
+      method,
+      headers,
+      body: JSON.stringify(body),
+      signal: AbortSignal.timeout(TIMEOUT_MS),
+    };
+    const startMs = performance.now();
+    const answer = await fetch(this.base + path, request)
+      .then(async (response) => ({
+        status: response.status,
+        body: (await response.json()) as Body,
+      }))
+      .catch(() => ({ status: 0, body: {} }));
+    if ([400, 413, 422, 500].includes(answer.status))
+      throw new Error(`${method} ${path} got ${JSON.stringify(answer)}`);
+    // A server that is down refuses at once, and would be asked a thousand times.
+    const endMs = performance.now();
+    if (answer.status === 0) await setTimeout(400);
+    return { ...answer, startMs, endMs, outcome: outcomeOf(answer.status) };
+  }
+
+  record(
+    client: string,
+    subject: string,
+    { endMs, outcome, startMs }: Omit<Answer<unknown>, 'status' | 'body'>,
+    fact: Fact,
+  ): void {
+    this.entries.push({ client, subject, startMs, endMs, outcome, ...fact });
+  }
+}
+
+export function outcomeOf(status: number): Span['outcome'] {
+  if (status === 0 || status === 504) return 'unknown';
+  return status === 503 || status === 429 ? 'failed' : 'ok';
+}
+
+export function instantly(): Omit<Answer<unknown>, 'status' | 'body'> {
+  return { startMs: performance.now(), endMs: performance.now(), outcome: 'ok' };
+}

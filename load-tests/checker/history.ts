@@ -1,0 +1,56 @@
+// One line of a recorded history. docs/testing.md describes the format.
+import type { RegisterStep } from './register.ts';
+
+export interface Span {
+  client: string;
+  /** A key, a decision, a lock or a channel. */
+  subject: string;
+  startMs: number;
+  endMs: number;
+  /** `failed` means that it had no effect. */
+  outcome: 'ok' | 'failed' | 'unknown';
+}
+
+export interface Grant {
+  fence: number;
+  validMs: number;
+}
+
+export type Fact =
+  | { type: 'register'; step: RegisterStep }
+  /** Without a grant, an `ok` means that it has a place in the queue. */
+  | { type: 'acquire'; lease: string; capacity: number; permits: number; grant?: Grant }
+  | { type: 'release'; lease: string }
+  | {
+      type: 'publish';
+      label: string;
+      causes: string[];
+      follows?: string;
+      isOverHttp: boolean;
+      id?: string;
+    }
+  | {
+      type: 'receive';
+      messages: { id: string; data: unknown }[];
+      isGap: boolean;
+      isNewConnection: boolean;
+    }
+  | { type: 'fault'; fault: unknown };
+
+export type Entry = Span & Fact;
+
+export type EntryOf<Type extends Fact['type']> = Extract<Entry, { type: Type }>;
+
+export interface Finding {
+  verdict: 'violated' | 'unknown';
+  message: string;
+  evidence: unknown[];
+}
+
+export function bySubject<Type extends Fact['type']>(
+  entries: Entry[],
+  type: Type,
+): Map<string, EntryOf<Type>[]> {
+  const matching = entries.filter((entry): entry is EntryOf<Type> => entry.type === type);
+  return Map.groupBy(matching, ({ subject }) => subject);
+}
