@@ -17,6 +17,7 @@ const directories = new Map<string, Directory>();
 
 const clock: Clock = {
   now: () => Date.now(),
+  soon: (run) => queueMicrotask(run),
   after(delayMs, run) {
     const timeout = setTimeout(run, delayMs);
     return () => clearTimeout(timeout);

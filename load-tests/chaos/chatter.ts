@@ -48,7 +48,9 @@ export class Chatter {
     socket.on('open', () =>
       this.#send({ id: 0, op: 'subscribe', channel: this.channel, after: this.#cursor }),
     );
-    socket.on('message', (data: Buffer) => this.#read(JSON.parse(data.toString()) as Frame));
+    socket.on('message', (data: Buffer) => {
+      for (const frame of [JSON.parse(data.toString())].flat() as Frame[]) this.#read(frame);
+    });
     await once(socket, 'message', { signal: AbortSignal.timeout(2000) }).catch(() =>
       setTimeout(200),
     );

@@ -16,7 +16,9 @@ function outboxWith(limits) {
 
 test('an item goes at once, and those behind it collect up to the size of a packet', () => {
   const { add, packets, timeline } = outboxWith({});
-  add(1, 40, 40, 40, 500);
+  add(1);
+  timeline.runFor(1);
+  add(40, 40, 40, 500);
   timeline.runFor(100);
   expect(packets).toEqual(['0: 1', '10: 40+40', '20: 40', '30: 500']);
 });
@@ -31,5 +33,5 @@ test('with a delay, items wait that long for each other unless they fill a packe
 });
 
 test('a full queue takes no more', () => {
-  expect(outboxWith({}).add(1, 1000, 1)).toEqual([true, true, false]);
+  expect(outboxWith({}).add(100, 1000, 1)).toEqual([true, true, false]);
 });

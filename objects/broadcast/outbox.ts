@@ -5,7 +5,7 @@ import type { Cancel, Clock } from '../runtime/host.ts';
 export interface OutboxLimits {
   /** A packet is no larger, unless it holds one item. */
   packetSize: number;
-  /** How long an item may wait for others. With 0, it waits only for the call in flight. */
+  /** How long an item may wait for others. With 0, it waits only for the present event and the call in flight. */
   delayMs: number;
   queueSize: number;
 }
@@ -51,8 +51,14 @@ export class Outbox<Item extends Sized> {
         this.#sendNext();
       });
     }
-    this.#sendNext();
+    if (this.#queue.length === items.length) this.#clock.soon(() => this.#sendNext());
+    else if (this.#size >= this.#limits.packetSize) this.#sendNext();
     return true;
+  }
+
+  /** What is waiting, unless that is more than `maxSize`. */
+  peek(maxSize: number): Item[] {
+    return this.#size <= maxSize ? [...this.#queue] : [];
   }
 
   #sendNext(): void {

@@ -122,8 +122,7 @@ export class Term<Operation> {
   }
 
   #enqueue(job: Job<Operation>): void {
-    this.#queue.push(job);
-    this.#pump();
+    if (this.#queue.push(job) === 1) this.#parts.clock.soon(() => this.#pump());
   }
 
   /** A loop, because a cluster of one finishes each batch before `#startBatch` returns. */

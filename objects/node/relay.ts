@@ -16,11 +16,18 @@ interface Settled {
   triesLeft: number;
 }
 
+interface Outcomes {
+  replies: (Reply | 'parked')[];
+  /** A copy of what is about to be settled, so that a release and the grant that it makes arrive together. */
+  settled: Settled[];
+}
+
 /** Answered once each request has its reply or is parked. */
-const FORWARD: Method<Forwarded[], (Reply | 'parked')[]> = { name: 'relay.forward', isSlow: true };
+const FORWARD: Method<Forwarded[], Outcomes> = { name: 'relay.forward', isSlow: true };
 const SETTLE: Method<Settled[], null> = { name: 'relay.settle' };
 
 const LIMITS = { packetSize: 512 * 1024, delayMs: 0, queueSize: 16 * 1024 * 1024 };
+const MAX_COPIED_SIZE = 16 * 1024;
 const ITEM_SIZE = 256;
 const SETTLE_TRIES = 20;
 const SETTLE_RETRY_MS = 50;
@@ -54,7 +61,7 @@ export class Relay {
     network.serve(FORWARD, (packet, respond, from) => this.#serveAll(packet, respond, from));
     network.serve(SETTLE, (packet, respond) => {
       respond(null);
-      for (const { reply, ticket } of packet) this.#awaited.get(ticket)?.(reply);
+      this.#settle(packet);
     });
   }
 
@@ -85,21 +92,23 @@ export class Relay {
   }
 
   #forward(peer: number, packet: Forwarded[], onEnd: () => void): void {
-    const hear = (replies: (Reply | 'parked')[] = []): void => {
+    const hear = ({ replies = [], settled = [] }: Partial<Outcomes> = {}): void => {
       for (const [index, { ticket }] of packet.entries()) {
         const reply = replies[index];
         if (reply !== 'parked') this.#awaited.get(ticket)?.(reply);
       }
+      this.#settle(settled);
       onEnd();
     };
     this.#network.call(peer, FORWARD, packet, { onReply: hear, onMiss: hear });
   }
 
-  #serveAll(
-    packet: Forwarded[],
-    respond: (replies: (Reply | 'parked')[]) => void,
-    from: number,
-  ): void {
+  /** A reply that has come once already finds its ticket closed, or is one that its call has seen. */
+  #settle(packet: Settled[]): void {
+    for (const { reply, ticket } of packet) this.#awaited.get(ticket)?.(reply);
+  }
+
+  #serveAll(packet: Forwarded[], respond: (outcomes: Outcomes) => void, from: number): void {
     const replies: (Reply | 'parked')[] = [];
     let openCount = packet.length;
     let size = 0;
@@ -107,7 +116,10 @@ export class Relay {
       const note = (reply: Reply | 'parked'): void => {
         if (replies[index] !== undefined) return;
         replies[index] = reply;
-        if (--openCount === 0) respond(replies);
+        if (--openCount > 0) return;
+        this.#host.soon(() =>
+          respond({ replies, settled: this.#settlingAt(from).peek(MAX_COPIED_SIZE) }),
+        );
       };
       const onReply = (reply: Reply): void => {
         const settled = { ticket, reply, size: sizeOf(reply), triesLeft: SETTLE_TRIES };

@@ -32,6 +32,8 @@ export interface Clock {
   now(): number;
   /** A timer in memory. It is lost in a reset, and keeps the node awake. */
   after(delayMs: number, run: () => void): Cancel;
+  /** Runs once the present event has been handled, so that all that it brought can go together. */
+  soon(run: () => void): void;
 }
 
 export type SqlValue = string | number | null;

@@ -72,6 +72,10 @@ export class ObjectHost implements Host {
     return this.#timers.after(delayMs, run);
   }
 
+  soon(run: () => void): void {
+    queueMicrotask(() => this.#parts.enter(run));
+  }
+
   uniqueId(): string {
     return crypto.randomUUID();
   }

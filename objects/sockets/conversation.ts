@@ -70,7 +70,7 @@ export class Conversation {
 
   /** An object without an id hears only of its failure. */
   #answer(id: JsonText | undefined, answer: Answer): void {
-    if (id !== undefined || answer.status >= 400) this.session.send(frameOf(id, answer));
+    if (id !== undefined || answer.status >= 400) this.session.answer(frameOf(id, answer));
   }
 
   #obey(command: Command, id: JsonText | undefined): void {

@@ -15,6 +15,7 @@ import {
 } from './subscription.ts';
 
 const POLICY_VIOLATION = 1008;
+const MAX_ANSWERS_LENGTH = 128 * 1024;
 const TOO_SLOW = 'Too slow: read the frames, and echo each sync.';
 
 /** All that a socket needs to go on after hibernation. */
@@ -41,6 +42,8 @@ export class Session implements Outlet {
   readonly #parts: SessionParts;
   readonly #flow: Flow;
   readonly #subscriptions = new Map<string, Subscription>();
+  readonly #answers: string[] = [];
+  #answersLength = 0;
   #subscriptionSize = 0;
   #isEnded = false;
 
@@ -71,7 +74,15 @@ export class Session implements Outlet {
     return { caller: this.caller, flow: this.#flow.state, subscriptions };
   }
 
+  /** The answers of one event share a frame. Then the client's next calls do too, and make one batch. */
+  answer(text: string): void {
+    if (this.#answers.push(text) === 1) this.#parts.clock.soon(() => this.#sendAnswers());
+    this.#answersLength += text.length;
+    if (this.#answersLength >= MAX_ANSWERS_LENGTH) this.#sendAnswers();
+  }
+
   send(text: string, { isWorthSaving = true } = {}): void {
+    this.#sendAnswers();
     // The alarm may be late, and nothing is to reach a token that has expired.
     if (this.#isEnded || this.closeIfDue()) return;
     if (this.#flow.send(text)) {
@@ -150,6 +161,13 @@ export class Session implements Outlet {
       for (const subscription of this.#subscriptions.values()) this.#detach(subscription);
       this.#subscriptions.clear();
     });
+  }
+
+  #sendAnswers(): void {
+    if (this.#answers.length === 0) return;
+    const answers = this.#answers.splice(0);
+    this.#answersLength = 0;
+    this.send(answers.length === 1 ? answers.join() : `[${answers.join()}]`);
   }
 
   #close(reason: string): void {

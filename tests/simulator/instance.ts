@@ -48,6 +48,10 @@ export class Instance implements Host {
     };
   }
 
+  soon(run: () => void): void {
+    this.after(0, run);
+  }
+
   uniqueId(): string {
     return this.#object.world.uniqueId();
   }

@@ -3,7 +3,7 @@ import { isMainThread, parentPort, Worker, workerData } from 'node:worker_thread
 import { Command, Option } from 'commander';
 import { range } from '../../objects/runtime/roster.ts';
 import type { Tallies } from './crowd.ts';
-import { SEEDS_IN_CI, simulate, WORKLOADS, type WorkloadName } from './run.ts';
+import { simulate, WORKLOADS, type WorkloadName } from './run.ts';
 
 const WORKLOAD_NAMES = Object.keys(WORKLOADS) as WorkloadName[];
 
@@ -73,7 +73,7 @@ if (isMainThread) {
     .option('--seed <seed>', 'run this one seed', Number)
     .option('--trace', 'with --seed, print all that happens', false)
     .option('--from <seed>', 'the first of a range of seeds', Number, 1)
-    .option('--count <count>', 'how many seeds to run', Number, SEEDS_IN_CI)
+    .option('--count <count>', 'how many seeds to run', Number, 50)
     .action(main)
     .parseAsync();
 } else {

@@ -22,8 +22,6 @@ const CALM_MS = 4000;
 const MAX_WIND_DOWN_MS = 120_000;
 const IDLE_MS = 30_000;
 
-export const SEEDS_IN_CI = 150;
-
 export const WORKLOADS = {
   locks: LockClients,
   channels: ChannelClients,

@@ -37,7 +37,7 @@ export class SocketClient {
     const listener = {
       onFrame: (text: string) => {
         crowd.world.trace(`socket on node ${this.node} gets`, text);
-        this.#read(JSON.parse(text) as Frame);
+        for (const frame of [JSON.parse(text)].flat() as Frame[]) this.#read(frame);
       },
       onClose: () => this.close(),
     };

@@ -51,6 +51,10 @@ export class Timeline {
   }
 
   clock(offsetMs: number): Clock {
-    return { now: () => this.read(offsetMs), after: (delayMs, run) => this.after(delayMs, run) };
+    return {
+      now: () => this.read(offsetMs),
+      after: (delayMs, run) => this.after(delayMs, run),
+      soon: (run) => void this.after(0, run),
+    };
   }
 }

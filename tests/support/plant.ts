@@ -1,5 +1,7 @@
-import { SEEDS_IN_CI, simulate } from '../simulator/run.ts';
+import { simulate } from '../simulator/run.ts';
 import { Violation } from '../simulator/violation.ts';
+
+const MAX_SEED = 600;
 
 const restorers = [];
 
@@ -20,7 +22,7 @@ export function removePlants() {
 
 /** Whether some seed ends in a violation that matches. The product's own assertions do not count. */
 export function findsViolation(pattern, workload = 'locks', isWorthTrying = () => true) {
-  for (let seed = 1; seed <= SEEDS_IN_CI; seed++) {
+  for (let seed = 1; seed <= MAX_SEED; seed++) {
     if (!isWorthTrying(seed)) continue;
     try {
       simulate(workload, seed);

@@ -1,10 +1,11 @@
 import { defineConfig } from 'vitest/config';
 
+// The suites that CI runs beside `npm test`, each by naming its folder.
 export default defineConfig({
   test: {
-    include: ['tests/package/*.test.ts'],
+    include: ['tests/{package,planted}/*.test.ts'],
     testTimeout: 300_000,
     hookTimeout: 300_000,
-    fileParallelism: false,
+    maxWorkers: 2,
   },
 });

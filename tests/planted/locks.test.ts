@@ -1,5 +1,5 @@
 // A simulator that finds nothing proves nothing. Each test plants one bug, which the simulator must
-// find within the seeds that CI runs.
+// find.
 import { afterEach, expect, test } from 'vitest';
 import { Receipts } from '../../objects/lane/receipts.ts';
 import { Ledger } from '../../objects/locks/ledger.ts';
@@ -10,8 +10,8 @@ import { Token } from '../../objects/ring/token.ts';
 import { Roster } from '../../objects/runtime/roster.ts';
 import { storedFormat } from '../../objects/runtime/schema.ts';
 import { findsViolation, plant, removePlants } from '../support/plant.ts';
-import { Instance } from './instance.ts';
-import { SimulatedObject } from './object.ts';
+import { Instance } from '../simulator/instance.ts';
+import { SimulatedObject } from '../simulator/object.ts';
 
 afterEach(removePlants);
 

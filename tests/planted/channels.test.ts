@@ -9,7 +9,7 @@ import { Presence } from '../../objects/channels/presence.ts';
 import { Subscription } from '../../objects/sockets/subscription.ts';
 import { Turns } from '../../objects/sockets/turns.ts';
 import { findsViolation, plant, removePlants } from '../support/plant.ts';
-import { prefixOfSeed } from './channel-clients.ts';
+import { prefixOfSeed } from '../simulator/channel-clients.ts';
 
 afterEach(removePlants);
 
