@@ -22,10 +22,10 @@ test('a peer that slowed down and then fell silent loses its long timeout', () =
   const stubs = {
     call(peer, _message, onEnd) {
       nowMs += peer === 1 ? 600 : 1;
-      onEnd({ isUnderstood: true, clockMs: nowMs });
+      onEnd({ isUnderstood: true, founding: {}, clockMs: nowMs });
     },
   };
-  const peers = new Peers(host, stubs, { self: 0, size: 3 });
+  const peers = new Peers(host, stubs, { self: 0, founding: {}, meet: () => true });
   for (const peer of [1, 1, 1, 2, 2, 2, 2, 2]) peers.call(peer, { name: 'test' }, null);
   expect(peers.timeoutMs(1)).toBe(1800);
   nowMs += 2000;

@@ -73,7 +73,7 @@ test('a malformed frame gets an error, and leaves the socket usable', async ({ a
     ['{"op":"publish","channel":"chat"}', 400, '"data" is missing'],
     ['{"op":"publish","channel":"\\ud800","data":1}', 400, 'surrogate'],
     ['{"op":"subscribe","chanel":"chat"}', 400, 'Did you mean "channel"?'],
-    ['{"op":"subscribe","channel":"a","presence":{}}', 400, '"id"'],
+    ['{"op":"subscribe","channel":"a","presence":{}}', 400, '"presence.id"'],
     ['{"op":"call","method":"POST","path":"/locks/a","body":[]}', 400, 'JSON object'],
     ['{"op":"call","method":"GET","path":"/socket"}', 400, 'from a socket'],
     ['{"op":"sync","n":99}', 400, 'no sync'],
