@@ -126,7 +126,8 @@ function trimHistory(ledger: Ledger, totals: KeyTotals): void {
   const trimmed: KeyChange[] = [];
   let keyBytes = 0;
   for (const change of changes.scan(state, after(changes.key(totals.floor), changes.under()))) {
-    if (!isOver(1) || change.id[0] === ledger.revision()) break;
+    // Every change outlasts its own batch, so that it reaches the replicas and their watchers.
+    if (!isOver(1) || state.hasChanged(changes.key(change.id))) break;
     totals.floor = change.id;
     totals.historyCount--;
     totals.historyBytes -= change.bytes;

@@ -46,6 +46,10 @@ export class Overlay implements Writer {
     this.#size += key.length + (value?.length ?? 0);
   }
 
+  hasChanged(key: string): boolean {
+    return this.#changes.has(key);
+  }
+
   changes(): Iterable<Change> {
     return this.#changes;
   }

@@ -98,3 +98,13 @@ test('a quiet watch on a socket meets no gap after hibernation', async () => {
   await api.until(() => socket.events.length === 1);
   expect(socket.pushed('gap')).toEqual([]);
 });
+
+test('a batch that is larger than the history still reaches a watcher whole', async () => {
+  const { api } = simulated({ size: 1, tuning: { ...TUNING, watchChanges: 2 } });
+  const socket = await api.connect('/watch');
+  await socket.askAll(
+    range(8).map((value) => ({ op: 'call', method: 'PUT', path: '/kv/a', body: { value } })),
+  );
+  await api.until(() => socket.events.length > 0);
+  expect(socket.events.map(({ value }) => value)).toEqual(range(8));
+});
