@@ -1,5 +1,8 @@
 import { defineConfig } from 'vitest/config';
 
+/** These hold the server to the half second, so nothing heavy runs beside them. */
+const PUNCTUAL = 'tests/contract/{leases,locks,queue,repeats}.test.ts';
+
 export default defineConfig({
   test: {
     testTimeout: 60_000,
@@ -25,10 +28,21 @@ export default defineConfig({
         test: {
           name: 'runtime',
           include: ['tests/{client,contract,server}/*.test.ts'],
+          exclude: [PUNCTUAL],
           globalSetup: 'tests/support/shared-server.ts',
           // These tests use the real clock, so they do not share the cores with the others.
           sequence: { groupOrder: 1 },
           maxWorkers: 3,
+        },
+      },
+      {
+        extends: true,
+        test: {
+          name: 'runtime-punctual',
+          include: [PUNCTUAL],
+          globalSetup: 'tests/support/shared-server.ts',
+          sequence: { groupOrder: 2 },
+          maxWorkers: 1,
         },
       },
     ],

@@ -22,10 +22,11 @@ interface Glimpse {
 const PEEK: Method<Matter, Glimpse> = { name: 'decision.peek' };
 
 /** Asks the leader to propose. The reply is its decision, if it gets there. */
-const DELEGATE: Method<{ matter: Matter; own: Proposal; untilMs: number }, Proposal | undefined> = {
-  name: 'decision.delegate',
-  isSlow: true,
-};
+const DELEGATE: Method<{ matter: Matter; own?: Proposal; untilMs: number }, Proposal | undefined> =
+  {
+    name: 'decision.delegate',
+    isSlow: true,
+  };
 
 const RETRY_MS = 100;
 
@@ -115,8 +116,10 @@ export class Decisions {
     const { matter, own, untilMs } = petition;
     const value = this.#register.decisionOn(matter);
     if (value !== undefined) return onEnd({ value });
-    if (own === undefined)
-      return this.#peek(matter, () => this.#finishOthers(petition, onEnd), onEnd);
+    if (own === undefined) {
+      const finish = (): void => this.#finishOthers(petition, onEnd);
+      return this.#peek(matter, () => this.#atLeader(petition, finish, onEnd), onEnd);
+    }
 
     const propose = (): void => {
       if (petition.isOver) return;
@@ -124,13 +127,20 @@ export class Decisions {
       const { mayHaveOffered } = petition;
       petition.mayHaveOffered = () => climb.hasOffered || mayHaveOffered();
     };
-    if (matter.k === 1) return propose();
+    this.#atLeader(petition, propose, onEnd);
+  }
 
-    // Rivals can each get a value of their own, so proposals go to one node on each side.
+  /**
+   * With k above 1, rivals can each get a value of their own, and each new round has a longer ladder.
+   * So one node on each side climbs for all, readers included.
+   */
+  #atLeader(petition: Petition, climbHere: () => void, onEnd: (ending: Ending) => void): void {
+    const { matter, own, untilMs } = petition;
+    if (matter.k === 1) return climbHere();
     this.detector.probe(({ leader, servableK }) => {
       if (petition.isOver || leader === null || !servableK.includes(matter.k))
         return onEnd('no-quorum');
-      if (leader === this.#parts.roster.self) return propose();
+      if (leader === this.#parts.roster.self) return climbHere();
       petition.mayHaveOffered = () => true;
       this.#parts.network.call(
         leader,
@@ -138,7 +148,7 @@ export class Decisions {
         { matter, own, untilMs },
         {
           onReply: (decided) =>
-            decided ? onEnd({ value: this.#register.learn(matter, decided) }) : propose(),
+            decided ? onEnd({ value: this.#register.learn(matter, decided) }) : climbHere(),
           onMiss: () => onEnd('no-quorum'),
         },
       );

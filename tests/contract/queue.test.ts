@@ -17,7 +17,7 @@ test('waiters are served in the order of their arrival', async ({ api, expect })
 
 test('a waiter whose lease ends gets 410, and the next one is granted', async ({ api, expect }) => {
   const grant = await api.hold('a');
-  const doomed = await api.enqueue('a', { lease: await api.lease(1500) });
+  const doomed = await api.enqueue('a', { lease: await api.lease(5000) });
   const next = await api.enqueue('a', { owner: 'next' });
 
   expect(await doomed.answer).toMatchObject({ status: 410, code: 'lease_expired' });
