@@ -75,8 +75,7 @@ test('a lock that an admin takes away is lost, whether or not it was waited for'
   await api.until(async () => (await client.inspectLock('a')).waiterCount === 1);
   for (const lock of [first, waiting]) {
     const { signal } = await lock;
-    await client.forceUnlock('a');
-    await once(signal, 'abort');
+    await Promise.all([once(signal, 'abort'), client.forceUnlock('a')]);
     expect(signal.reason).toBeInstanceOf(LostError);
   }
   await expect(client.withLock('a', {}, () => client.forceUnlock('a'))).rejects.toThrow(LostError);
