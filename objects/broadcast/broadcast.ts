@@ -52,6 +52,15 @@ export class Broadcast<Item extends Sized> {
     return this.#parts.tree.targets(levels).map((target) => ({ ...target, item }));
   }
 
+  /** Sends items of which this node is the root. */
+  spread(items: readonly Item[]): void {
+    this.send(items.flatMap((item) => this.address(item)));
+  }
+
+  passOn(copies: readonly Copy<Item>[]): void {
+    this.send(copies.flatMap(({ item, levels }) => this.address(item, levels)));
+  }
+
   send(addressed: readonly Addressed<Item>[]): void {
     for (const [node, group] of Map.groupBy(addressed, (one) => one.node)) {
       const copies = group.map(({ item, levels }) => ({ item, levels, size: item.size }));

@@ -44,9 +44,7 @@ export class BestEffort implements Feed {
     const { packetBytes: packetSize, packetDelayMs: delayMs } = parts.tuning;
     this.#parts = parts;
     this.#broadcast = new Broadcast(parts, 'best-effort', { packetSize, delayMs }, (copies) => {
-      this.#broadcast.send(
-        copies.flatMap(({ item, levels }) => this.#broadcast.address(item, levels)),
-      );
+      this.#broadcast.passOn(copies);
       for (const { item } of copies) this.#deliver(item);
     });
   }
@@ -70,7 +68,7 @@ export class BestEffort implements Feed {
       fresh.push(flyer);
       return published(channel, id, []);
     });
-    this.#broadcast.send(fresh.flatMap((flyer) => this.#broadcast.address(flyer)));
+    this.#broadcast.spread(fresh);
     this.#parts.onActive();
     onDone(answers);
   }

@@ -49,9 +49,7 @@ export class Presence implements Replicated {
     this.#table = new MemberTable(host.sql, roster.size);
     this.#broadcast = new Broadcast(parts, 'presence', limits, (copies) => {
       for (const { item } of copies) this.#receive(item);
-      this.#broadcast.send(
-        copies.flatMap(({ item, levels }) => this.#broadcast.address(item, levels)),
-      );
+      this.#broadcast.passOn(copies);
     });
     network.serve(LIST, (known, respond) => {
       const version = this.#versionOf(roster.self);
@@ -155,7 +153,7 @@ export class Presence implements Replicated {
     this.#apply(roster.self, changes, version);
     repair.noteChange();
     this.#parts.onActive();
-    this.#broadcast.send(this.#broadcast.address(update));
+    this.#broadcast.spread([update]);
   }
 
   #receive({ changes, node, version }: Update): void {

@@ -73,9 +73,7 @@ export class Decisions {
     const limits = { packetSize: tuning.pieceSize, delayMs: 0 };
     this.#announcements = new Broadcast(parts, 'decision', limits, (copies) => {
       for (const { item } of copies) register.learn(item.matter, item.value);
-      this.#announcements.send(
-        copies.flatMap(({ item, levels }) => this.#announcements.address(item, levels)),
-      );
+      this.#announcements.passOn(copies);
     });
     voting.serve(MOVE, ({ matter, move }, respond) => respond(register.vote(matter, move)));
     network.serve(PEEK, (matter, respond) => respond(this.#glimpse(matter)));
@@ -220,9 +218,7 @@ export class Decisions {
     const decided = typeof ending === 'string' ? undefined : ending.value;
     const value = decided && this.#register.learn(matter, decided);
     if (value !== undefined) {
-      this.#announcements.send(
-        this.#announcements.address({ matter, value, size: value.json.length + 1024 }),
-      );
+      this.#announcements.spread([{ matter, value, size: value.json.length + 1024 }]);
     }
     for (const listener of listeners) listener(value === undefined ? ending : { value });
   }
