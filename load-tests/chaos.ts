@@ -65,7 +65,7 @@ async function playRound(round: Round, target: Target, schedule: Random): Promis
 function review(round: Round, target: Target, historyFile: string): Finding[] {
   const { entries, name } = round;
   appendFileSync(historyFile, entries.map((entry) => `${JSON.stringify(entry)}\n`).join(''));
-  const findings = checkHistory(entries);
+  const findings = [...checkHistory(entries), ...round.findings];
   if (target.errors.length > 0)
     findings.push({
       verdict: 'violated',

@@ -110,6 +110,7 @@ export class Chatter {
   #read(frame: Frame): void {
     const { body, id, messages = [], op, status = 0 } = frame;
     if (op === 'sync') return this.#send(frame);
+    this.#round.checkStatus(`A frame on ${this.channel}`, { ...frame, status });
     const publish = this.#publishes[(id ?? 0) - 1];
     if (publish !== undefined)
       return void Object.assign(publish, {

@@ -1,8 +1,11 @@
 import { setTimeout } from 'node:timers/promises';
 import type { Random } from '../../tests/simulator/random.ts';
-import type { Entry, Fact, Span } from '../checker/history.ts';
+import type { Entry, Fact, Finding, Span } from '../checker/history.ts';
 
 const TIMEOUT_MS = 9000;
+
+/** No fault excuses these. */
+const WRONG_STATUSES = new Set([400, 413, 422, 500]);
 
 export interface Answer<Body> extends Pick<Span, 'startMs' | 'endMs' | 'outcome'> {
   /** 0 if none came. */
@@ -17,6 +20,8 @@ export class Round {
   readonly size: number;
   readonly random: Random;
   readonly entries: Entry[] = [];
+  /** Violations that one answer shows by itself. */
+  readonly findings: Finding[] = [];
   isStopping = false;
   #idCount = 0;
 
@@ -62,12 +67,17 @@ export class Round {
         body: (await response.json()) as Body,
       }))
       .catch(() => ({ status: 0, body: {} }));
-    if ([400, 413, 422, 500].includes(answer.status))
-      throw new Error(`${method} ${path} got ${JSON.stringify(answer)}`);
+    this.checkStatus(`${method} ${path}`, answer);
     // A server that is down refuses at once, and would be asked a thousand times.
     const endMs = performance.now();
     if (answer.status === 0) await setTimeout(400);
     return { ...answer, startMs, endMs, outcome: outcomeOf(answer.status) };
+  }
+
+  checkStatus(call: string, answer: { status: number }): void {
+    if (!WRONG_STATUSES.has(answer.status)) return;
+    const message = `${call} got an answer that no fault excuses.`;
+    this.findings.push({ verdict: 'violated', message, evidence: [answer] });
   }
 
   record(
@@ -81,7 +91,7 @@ export class Round {
 }
 
 export function outcomeOf(status: number): Span['outcome'] {
-  if (status === 0 || status === 504) return 'unknown';
+  if (status === 0 || status === 504 || WRONG_STATUSES.has(status)) return 'unknown';
   return status === 503 || status === 429 ? 'failed' : 'ok';
 }
 

@@ -15,13 +15,14 @@ const SWEEP_STEP_MS = 10;
 
 export async function setFaults(round: Round, faults: Partial<Faults>): Promise<void> {
   round.record('nemesis', '', instantly(), { type: 'fault', fault: faults });
-  for (
-    let triesLeft = 10;
-    (await round.send('PUT', '/faults', faults, ANY_NODE)).status !== 200;
-    triesLeft--
-  ) {
-    if (triesLeft === 0) throw new Error('The server takes no faults.');
+  for (let triesLeft = 10; triesLeft > 0; triesLeft--) {
+    if ((await round.send('PUT', '/faults', faults, ANY_NODE)).status === 200) return;
   }
+  round.findings.push({
+    verdict: 'unknown',
+    message: 'The server took no faults.',
+    evidence: [faults],
+  });
 }
 
 async function holderOf(round: Round): Promise<number> {
