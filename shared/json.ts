@@ -12,7 +12,8 @@ interface SourceAwareJson {
 }
 
 /** Many digits, an exponent, a trailing zero, a tiny fraction or minus zero. A reviver is slow. */
-const MAY_HAVE_ALTERED_NUMBER = /[\d.]{16}|\d[eE]|\.\d*0(?!\d)|\.0{6}|-0/;
+const MAY_HAVE_ALTERED_NUMBER =
+  /(?:^|[:,[])\s*(?:-0|-?[\d.]{16}|-?[\d.]+[eE]|-?\d+\.(?:\d*0(?!\d)|0{6}))/;
 
 const json = JSON as unknown as SourceAwareJson;
 

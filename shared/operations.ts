@@ -120,6 +120,14 @@ export function isRoaming(operation: Operation): operation is RoamingOperation {
   return /^(?:channel|presence|socket|decision|journal)\./.test(operation.type);
 }
 
+const URGENT = new Set(['lease.renew', 'lease.revoke', 'lock.release', 'lock.undo', 'lock.force']);
+
+/** Whether an operation keeps or frees what a client holds. Overload turns these away last. */
+export function isUrgent(operation: Operation): boolean {
+  if (operation.type === 'kv.write') return operation.action.op === 'delete';
+  return URGENT.has(operation.type);
+}
+
 /** The member of `Operation` with the given `type`. */
 export type OperationOf<Type extends Operation['type']> = Extract<Operation, { type: Type }>;
 

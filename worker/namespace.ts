@@ -1,4 +1,6 @@
+import { waitUntil } from 'cloudflare:workers';
 import { censusThrough } from '../objects/routing/census.ts';
+import { Convoys, type RequestScope } from '../objects/routing/convoys.ts';
 import { Directory } from '../objects/routing/directory.ts';
 import type { Route } from '../objects/routing/dispatch.ts';
 import type { Order } from '../objects/routing/errand.ts';
@@ -10,10 +12,15 @@ import { settingsOf, stubOf, type Env, type NodeStub } from '../objects/shell/en
 import type { Answer } from '../shared/answer.ts';
 import type { Operation } from '../shared/operations.ts';
 
-const MAX_DIRECTORIES = 10_000;
+const MAX_NAMESPACES = 10_000;
 
-/** Hints that the isolate's requests share. They hold no stub, timer or promise. */
-const directories = new Map<string, Directory>();
+/** What the isolate's requests to one namespace share. It holds no stub and no timer. */
+interface Commons {
+  directory: Directory;
+  convoys: Convoys;
+}
+
+const commonsByName = new Map<string, Commons>();
 
 const clock: Clock = {
   now: () => Date.now(),
@@ -23,6 +30,19 @@ const clock: Clock = {
     return () => clearTimeout(timeout);
   },
 };
+
+/** Any request may resolve a promise. The runtime then goes on in the request that made it. */
+const lend: RequestScope['lend'] = <Value>(run: (value: Value) => void) => {
+  const { promise, resolve } = Promise.withResolvers<Value>();
+  void promise.then(run);
+  return resolve;
+};
+
+function stayAlive(): () => void {
+  const { promise, resolve } = Promise.withResolvers<void>();
+  waitUntil(promise);
+  return resolve;
+}
 
 /** The nodes of one namespace, as one request reaches them. */
 export class Namespace {
@@ -60,16 +80,18 @@ export class Namespace {
         .visit(JSON.stringify(visit))
         .then(onReply, () => onReply(undefined));
     };
-    return { clock, transport, directory: directoryOf(this.#name), configuredSize };
+    const { convoys, directory } = commonsOf(this.#name);
+    const scope = { clock, transport, lend, stayAlive };
+    return { clock, transport: convoys.transportFor(scope), directory, configuredSize };
   }
 }
 
-function directoryOf(name: string): Directory {
-  const known = directories.get(name);
+function commonsOf(name: string): Commons {
+  const known = commonsByName.get(name);
   if (known !== undefined) return known;
-  const [oldest] = directories.keys();
-  if (oldest !== undefined && directories.size >= MAX_DIRECTORIES) directories.delete(oldest);
-  const directory = new Directory();
-  directories.set(name, directory);
-  return directory;
+  const [oldest] = commonsByName.keys();
+  if (oldest !== undefined && commonsByName.size >= MAX_NAMESPACES) commonsByName.delete(oldest);
+  const commons = { directory: new Directory(), convoys: new Convoys() };
+  commonsByName.set(name, commons);
+  return commons;
 }

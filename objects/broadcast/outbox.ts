@@ -36,6 +36,10 @@ export class Outbox<Item extends Sized> {
     this.#send = send;
   }
 
+  get length(): number {
+    return this.#queue.length;
+  }
+
   /** Returns false, and takes nothing, if the queue is full. */
   add(items: readonly Item[]): boolean {
     const { delayMs, queueSize } = this.#limits;

@@ -1,4 +1,4 @@
-import type { CoordinationOperation } from '../../shared/operations.ts';
+import { isUrgent, type CoordinationOperation } from '../../shared/operations.ts';
 import { getKey, listKeys } from '../keys/read.ts';
 import { keyTotalsIn } from '../keys/records.ts';
 import { transact } from '../keys/transaction.ts';
@@ -7,7 +7,7 @@ import { expireKeys, writeKey } from '../keys/write.ts';
 import type { Machine, Outcome, Task } from '../lane/machine.ts';
 import { keyReused } from '../lane/once.ts';
 import { passToken } from '../lane/token-control.ts';
-import { acquire } from '../locks/acquire.ts';
+import { acquire, wouldQueue } from '../locks/acquire.ts';
 import { runLockChore } from '../locks/chores.ts';
 import { createLease, renewLease, revokeLease } from '../locks/leases.ts';
 import { Ledger } from '../locks/ledger.ts';
@@ -18,7 +18,6 @@ import { forgetFreeLocks, forgetTimeouts } from '../locks/sweeps.ts';
 import { raiseFloor } from './floor.ts';
 
 const MANY_LEASES = 1000;
-const URGENT = new Set(['lease.renew', 'lease.revoke', 'lock.release', 'lock.undo', 'lock.force']);
 
 function execute(ledger: Ledger, task: Task<CoordinationOperation>): Outcome {
   const { operation, memo } = task;
@@ -103,9 +102,10 @@ export const coordination: Machine<CoordinationOperation> = {
 
   ignoresChores: ({ type }) => type === 'lease.renew',
 
-  isUrgent: (operation) =>
-    operation.type === 'kv.write' ? operation.action.op === 'delete' : URGENT.has(operation.type),
+  isUrgent,
 
+  wouldQueue: (operation, state) =>
+    operation.type === 'lock.acquire' && wouldQueue(state, operation),
   sweeps: [forgetFreeLocks, forgetTimeouts],
   upgrades: [],
 };

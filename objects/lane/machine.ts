@@ -21,6 +21,8 @@ export interface Machine<Operation> {
 
   /** Whether an operation keeps or frees what a client holds. Overload turns these away last. */
   isUrgent(operation: Operation): boolean;
+  /** Whether an operation would only join a queue, so that nobody is waiting for its batch. */
+  wouldQueue?(operation: Operation, state: Reader): boolean;
   readonly sweeps: readonly Sweep[];
   /**
    * Each takes the records from one format to the next, starting at format 1. It returns false to

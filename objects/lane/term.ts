@@ -1,27 +1,19 @@
 import { Proposer, type ProposerParts } from '../paxos/proposer.ts';
 import type { Deadlines } from '../runtime/deadlines.ts';
-import type { Host } from '../runtime/host.ts';
-import { OBSERVERS_SHARE, weightOf } from '../runtime/load.ts';
+import type { Cancel, Host } from '../runtime/host.ts';
+import { MAX_BACKLOG, MAX_LOAD, shareOf, SHORT_BACKLOG, weightOf } from '../runtime/load.ts';
 import type { Peers } from '../runtime/peers.ts';
 import type { Tuning } from '../runtime/tuning.ts';
 import type { Entry } from '../state/entry.ts';
-import {
-  dismiss,
-  isObserver,
-  jobFor,
-  type Call,
-  type Caller,
-  type DeclineReason,
-  type Job,
-} from './call.ts';
+import { dismiss, jobFor, type Call, type Caller, type DeclineReason, type Job } from './call.ts';
 import { ClockCheck } from './clock-check.ts';
 import { Executor, type Batch } from './executor.ts';
 import type { Machine } from './machine.ts';
 import { Parking } from './parking.ts';
 
-/** The weight of the calls that a holder keeps, queued or parked. */
-const MAX_LOAD = 32 * 1024 * 1024;
-const URGENT_SHARE = 1.25;
+/** A call that would only join a queue waits this long to share a batch, as with the next release. */
+const LINGER_MS = 10;
+const MIN_WAIT_TO_LINGER_MS = 1000;
 
 export interface TermParts<Operation> extends ProposerParts {
   host: Host;
@@ -54,6 +46,9 @@ export class Term<Operation> {
   readonly #clockCheck: ClockCheck;
   readonly #parking: Parking<Job<Operation>>;
   readonly #queue: Job<Operation>[] = [];
+  /** Calls that go ahead of the next one, and start no batch until their time is up. */
+  readonly #lingering: Job<Operation>[] = [];
+  #cancelLingering: Cancel | undefined;
   #executor: Executor<Operation> | undefined;
   #batch: Batch<Operation> | undefined;
   #load = 0;
@@ -98,9 +93,10 @@ export class Term<Operation> {
   submit(call: Call<Operation>, arrivedAtMs: number, caller: Caller): void {
     const { machine } = this.#parts;
     const weight = weightOf(call.operation as object);
-    const usualShare = isObserver(call) ? OBSERVERS_SHARE : 1;
-    const share = machine.isUrgent(call.operation) ? URGENT_SHARE : usualShare;
-    if (this.#load + weight > MAX_LOAD * share) {
+    const isUrgent = machine.isUrgent(call.operation);
+    // A call that may have run before is owed its answer, and was counted where it entered.
+    const isBackedUp = this.#queue.length >= MAX_BACKLOG && !isUrgent && !call.isContested;
+    if (isBackedUp || this.#load + weight > MAX_LOAD * shareOf(call, isUrgent)) {
       return caller.respond({ type: 'declined', reason: 'overloaded' });
     }
     this.#load += weight;
@@ -108,7 +104,12 @@ export class Term<Operation> {
       this.#load -= weight;
       caller.respond(result);
     };
-    this.#enqueue(jobFor(call, arrivedAtMs, { respond, onParked: () => caller.onParked?.() }));
+    const job = jobFor(call, arrivedAtMs, { respond, onParked: () => caller.onParked?.() });
+    const mayLinger = this.#queue.length === 0 && call.waitMs >= MIN_WAIT_TO_LINGER_MS;
+    if (mayLinger && machine.wouldQueue?.(call.operation, this.#parts.log)) this.#linger(job);
+    else if (isUrgent && this.#queue.length > SHORT_BACKLOG)
+      this.#queue.splice(SHORT_BACKLOG, 0, job);
+    else this.#enqueue(job);
   }
 
   /** Sends every call back, for the gateway to try the next holder. */
@@ -116,13 +117,32 @@ export class Term<Operation> {
     this.#isOver = true;
     this.#proposer.stop();
     this.#parts.deadlines.clear(this.#alarmName());
+    this.#endLingering();
     const inFlight = this.#batch?.results.keys() ?? [];
     const jobs = new Set([...inFlight, ...this.#queue.splice(0), ...this.#parking.wake()]);
     for (const job of jobs) dismiss(job, reason);
   }
 
   #enqueue(job: Job<Operation>): void {
-    if (this.#queue.push(job) === 1) this.#parts.clock.soon(() => this.#pump());
+    if (this.#queue.length === 0) this.#parts.clock.soon(() => this.#pump());
+    this.#endLingering();
+    this.#queue.push(job);
+  }
+
+  #linger(job: Job<Operation>): void {
+    this.#lingering.push(job);
+    this.#cancelLingering ??= this.#parts.clock.after(LINGER_MS, () => {
+      this.#endLingering();
+      this.#pump();
+    });
+    job.onParked?.();
+  }
+
+  #endLingering(): void {
+    if (this.#cancelLingering === undefined) return;
+    this.#cancelLingering();
+    this.#cancelLingering = undefined;
+    for (const job of this.#lingering.splice(0)) this.#queue.push(job);
   }
 
   /** A loop, because a cluster of one finishes each batch before `#startBatch` returns. */
@@ -144,6 +164,7 @@ export class Term<Operation> {
     this.#clockCheck.run((isClockOff) => {
       if (this.#isOver) return;
       if (isClockOff) return this.#listener.onHandOver('clock is off');
+      this.#endLingering();
       const batch = executor.run(this.#queue, this.#parts.log.applied + 1);
       const finish = (): void => this.#finish(batch);
       this.#batch = batch;

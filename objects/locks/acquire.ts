@@ -5,6 +5,7 @@ import { quote, utf8Length } from '../../shared/text.ts';
 import type { Outcome, Task } from '../lane/machine.ts';
 import { keyReused } from '../lane/once.ts';
 import { required } from '../runtime/assert.ts';
+import type { Reader } from '../state/overlay.ts';
 import { enqueue, fits, freeLock, grant, newClaim, queueRange, setWaitEnd } from './claims.ts';
 import { validMsOf } from './lease-time.ts';
 import type { Ledger } from './ledger.ts';
@@ -41,6 +42,12 @@ export function acquire(ledger: Ledger, task: Task<Acquire>): Outcome {
   const begun = begin(ledger, task);
   if ('lock' in begun) return report(ledger, task, begun);
   return isProvisional(begun) ? { answer: begun } : refuse(operation.name, begun);
+}
+
+/** Whether it would be a new waiter behind others. */
+export function wouldQueue(state: Reader, { lease, name }: Acquire): boolean {
+  if ((locks.get(state, [name])?.waiterCount ?? 0) === 0) return false;
+  return lease === undefined || claims.get(state, [lease, name]) === undefined;
 }
 
 /** Only a refusal that lists holders can be large. */

@@ -48,8 +48,10 @@ function evictOne(ledger: Ledger, name: string, fromFence: number, lastFence: nu
 function promoteOne(ledger: Ledger, name: string): void {
   const lock = locks.get(ledger.state, [name]);
   if (lock === undefined || lock.waiterCount === 0) return;
-  const first = required(queue.first(ledger.state, queueRange(lock)), 'a waiter is in the queue');
-  const claim = ledger.claim(first, name);
+  // A scan reads storage, so it is left for when the first place has been given up.
+  const first =
+    queue.get(ledger.state, [name, lock.firstPlace]) ?? queue.first(ledger.state, queueRange(lock));
+  const claim = ledger.claim(required(first, 'a waiter is in the queue'), name);
 
   // Its own chore may be due too, and merely later in line than the one that brought us here.
   const lease = ledger.liveLease(claim.lease);

@@ -2,12 +2,12 @@ import { invalid, problem, success, successWith, type Answer } from '../../share
 import type { Caller } from '../../shared/api/access.ts';
 import type { Interpretation } from '../../shared/api/interpret.ts';
 import { LIMITS } from '../../shared/limits.ts';
-import { isRoaming } from '../../shared/operations.ts';
+import { isRoaming, isUrgent } from '../../shared/operations.ts';
 import type { RoamingOperation, Operation, OperationOf, Seat } from '../../shared/operations.ts';
 import type { Channels } from '../channels/channels.ts';
 import { describeMembers } from '../channels/member-table.ts';
 import type { Decisions } from '../decisions/decisions.ts';
-import { isObserver, type Call } from '../lane/call.ts';
+import { type Call } from '../lane/call.ts';
 import { COORDINATION_LANE, type AnyLane } from '../lane/lane.ts';
 import { dispatchAnchored } from '../routing/anchor.ts';
 import { survey } from '../routing/census.ts';
@@ -17,7 +17,7 @@ import type { Route } from '../routing/dispatch.ts';
 import { firstCall } from '../routing/errand.ts';
 import type { Census } from '../routing/protocol.ts';
 import type { Host } from '../runtime/host.ts';
-import { weightOf, type Load } from '../runtime/load.ts';
+import { MAX_BACKLOG, shareOf, weightOf, type Load } from '../runtime/load.ts';
 import type { Roster } from '../runtime/roster.ts';
 import type { Sockets } from '../sockets/sockets.ts';
 import type { Relay } from './relay.ts';
@@ -43,7 +43,8 @@ export class Desk {
 
   /** For a call from the gateway. */
   take(call: Call<Operation>, respond: Respond): void {
-    const admitted = this.#parts.load.admit(weightOf(call.operation), isObserver(call), respond);
+    const share = shareOf(call, isUrgent(call.operation));
+    const admitted = this.#parts.load.admit(weightOf(call.operation), share, respond);
     if (admitted !== undefined) this.#perform(call, admitted);
   }
 
@@ -71,6 +72,10 @@ export class Desk {
   }
 
   callLane(lane: number, call: Call, respond: Respond): void {
+    const isSheddable = !call.isContested && !isUrgent(call.operation as Operation);
+    if (isSheddable && this.#parts.relay.backlogOf(lane) >= MAX_BACKLOG) {
+      return respond(problem('overloaded', 'This node has too many calls to send on.'));
+    }
     const { close, route } = this.#open(lane);
     dispatchAnchored(route, call, (answer) => {
       close();

@@ -12,10 +12,12 @@ import { Stubs } from '../runtime/stubs.ts';
 import { TUNING, type Tuning } from '../runtime/tuning.ts';
 import type { Admission } from '../sockets/sockets.ts';
 import { censusOfAbsent, readAbsent } from './absent.ts';
+import { Cloakroom } from './cloakroom.ts';
 import { Deletion } from './deletion.ts';
 import { Identity, type Standing } from './identity.ts';
 import { Member } from './member.ts';
 import { Relay } from './relay.ts';
+import { serveTogether } from './together.ts';
 
 /** An alarm starts a chain of calls, and a client's request has the gateway before it. */
 const ALARM_DEPTH = 0;
@@ -34,6 +36,7 @@ export class ClusterNode {
   readonly #peers: Peers;
   readonly #relay: Relay;
   readonly #deletion: Deletion;
+  readonly #cloakroom: Cloakroom;
   #member: Member | undefined;
   #hasHadAlarm = false;
 
@@ -44,6 +47,7 @@ export class ClusterNode {
       this.#member = new Member({ host, peers, roster, deadlines, relay, tuning });
     };
     this.#host = host;
+    this.#cloakroom = new Cloakroom(host);
     this.#deadlines = new Deadlines(host);
     this.#stubs = new Stubs(host, this.#deadlines);
     this.#identity = new Identity(host, self, join);
@@ -69,13 +73,29 @@ export class ClusterNode {
 
   /** Handles a request from the gateway. */
   visit(visit: Visit, respond: (reply: Reply) => void): void {
-    const { configuredSize, mayCreate, request } = visit;
     const leave = this.#enter(VISIT_DEPTH);
-    const reply = (body: ReplyBody): void => {
+    this.#welcome(visit, (reply) => {
       leave();
-      respond(this.#replyWith(request, body));
-    };
+      respond(reply);
+    });
+  }
+
+  #welcome(visit: Visit, respond: (reply: Reply) => void, onParked?: () => void): void {
+    const { configuredSize, mayCreate, request } = visit;
+    const reply = (body: ReplyBody): void => respond(this.#replyWith(request, body));
     if (!isUnderstood(visit.version)) return reply(NOT_READY);
+    if (request.type === 'convoy') {
+      return serveTogether(request.calls, {
+        serve: (call, ...ends) =>
+          this.#welcome({ ...visit, request: { type: 'call', call } }, ...ends),
+        postpone: () => this.#cloakroom.reserve(),
+        onDone: (outcomes) => reply({ type: 'convoy', outcomes }),
+      });
+    }
+    if (request.type === 'collect') {
+      if (!this.#cloakroom.collect(request.ticket, respond)) reply({ type: 'interrupted' });
+      return;
+    }
     if (request.type === 'status') return this.#serve(request, reply);
     if (request.type === 'enter' && request.call.operation.type === 'namespace.delete') {
       const answer = this.#deletion.request(request.call);
@@ -88,7 +108,7 @@ export class ClusterNode {
     this.#identity.establish(this.#peers, { newSize, likelySize: configuredSize }, (standing) => {
       if ('call' in request) request.call.elapsedMs += this.#host.now() - arrivedAtMs;
       if (this.#member === undefined) reply(this.#serveAsStranger(visit, standing));
-      else this.#serve(request, reply);
+      else this.#serve(request, reply, onParked);
     });
   }
 

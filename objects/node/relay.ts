@@ -1,7 +1,10 @@
+import { isUrgent, type Operation } from '../../shared/operations.ts';
 import { Outbox } from '../broadcast/outbox.ts';
 import type { Reply, Request, Transport } from '../routing/protocol.ts';
 import type { Host } from '../runtime/host.ts';
+import { SHORT_BACKLOG } from '../runtime/load.ts';
 import type { Method, Network } from '../runtime/network.ts';
+import { serveTogether, sizeOf } from './together.ts';
 
 interface Forwarded {
   ticket: string;
@@ -29,6 +32,10 @@ const SETTLE: Method<Settled[], null> = { name: 'relay.settle' };
 const LIMITS = { packetSize: 512 * 1024, delayMs: 0, queueSize: 16 * 1024 * 1024 };
 const MAX_COPIED_SIZE = 16 * 1024;
 const ITEM_SIZE = 256;
+
+/** In place of a lane: the way round a backlog, for urgent calls. */
+const EXPRESS = -1;
+
 const SETTLE_TRIES = 20;
 const SETTLE_RETRY_MS = 50;
 
@@ -49,8 +56,8 @@ export class Relay {
   readonly #self: number;
   readonly #serve: Serve;
   readonly #awaited = new Map<string, (reply: Reply | undefined) => void>();
-  /** By peer and lane, so that a lane that is stuck holds up no other. */
-  readonly #forwarding = new Map<string, Outbox<Forwarded>>();
+  /** By lane and peer, so that a lane that is stuck holds up no other. */
+  readonly #forwarding = new Map<number, Map<number, Outbox<Forwarded>>>();
   readonly #settling = new Map<number, Outbox<Settled>>();
 
   constructor(host: Host, network: Network, self: number, serve: Serve) {
@@ -80,15 +87,23 @@ export class Relay {
       // Between nodes a call can be duplicated.
       const call = { ...request.call, isContested: true };
       const size = ITEM_SIZE + JSON.stringify(call.operation).length;
-      const isQueued = this.#forwardingTo(node, lane).add([
-        { ticket, request: { ...request, call }, size },
-      ]);
+      const usual = this.#forwardingTo(node, lane);
+      const isExpress = usual.length > SHORT_BACKLOG && isUrgent(call.operation as Operation);
+      const outbox = isExpress ? this.#forwardingTo(node, EXPRESS) : usual;
+      const isQueued = outbox.add([{ ticket, request: { ...request, call }, size }]);
       if (!isQueued) this.#host.after(1, () => this.#awaited.get(ticket)?.(undefined));
     };
     const close = (): void => {
       for (const ticket of tickets) this.#awaited.delete(ticket);
     };
     return { transport, close };
+  }
+
+  /** The calls for a lane that have yet to be sent on. */
+  backlogOf(lane: number): number {
+    let count = 0;
+    for (const { length } of this.#forwarding.get(lane)?.values() ?? []) count += length;
+    return count;
   }
 
   #forward(peer: number, packet: Forwarded[], onEnd: () => void): void {
@@ -109,38 +124,27 @@ export class Relay {
   }
 
   #serveAll(packet: Forwarded[], respond: (outcomes: Outcomes) => void, from: number): void {
-    const replies: (Reply | 'parked')[] = [];
-    let openCount = packet.length;
-    let size = 0;
-    for (const [index, { request, ticket }] of packet.entries()) {
-      const note = (reply: Reply | 'parked'): void => {
-        if (replies[index] !== undefined) return;
-        replies[index] = reply;
-        if (--openCount > 0) return;
-        this.#host.soon(() =>
-          respond({ replies, settled: this.#settlingAt(from).peek(MAX_COPIED_SIZE) }),
-        );
-      };
-      const onReply = (reply: Reply): void => {
-        const settled = { ticket, reply, size: sizeOf(reply), triesLeft: SETTLE_TRIES };
-        // Large answers follow in packets of their own, which keeps this reply within bounds.
-        if (replies[index] === undefined && (size += settled.size) <= LIMITS.packetSize)
-          return note(reply);
-        note('parked');
-        this.#settlingAt(from).add([settled]);
-      };
-      this.#serve(request, onReply, () => note('parked'));
-    }
+    const settling = this.#settlingAt(from);
+    serveTogether(packet, {
+      serve: ({ request }, onReply, onParked) => this.#serve(request, onReply, onParked),
+      postpone: ({ ticket }) => ({
+        standIn: 'parked' as const,
+        deliver: (reply) =>
+          settling.add([{ ticket, reply, size: sizeOf(reply), triesLeft: SETTLE_TRIES }]),
+      }),
+      onDone: (replies) =>
+        this.#host.soon(() => respond({ replies, settled: settling.peek(MAX_COPIED_SIZE) })),
+    });
   }
 
   #forwardingTo(peer: number, lane: number): Outbox<Forwarded> {
-    const key = `${peer}/${lane}`;
+    const byPeer = this.#forwarding.get(lane) ?? new Map<number, Outbox<Forwarded>>();
     const outbox =
-      this.#forwarding.get(key) ??
+      byPeer.get(peer) ??
       new Outbox<Forwarded>(this.#host, LIMITS, (packet, onEnd) =>
         this.#forward(peer, packet, onEnd),
       );
-    this.#forwarding.set(key, outbox);
+    this.#forwarding.set(lane, byPeer.set(peer, outbox));
     return outbox;
   }
 
@@ -158,8 +162,4 @@ export class Relay {
     this.#settling.set(peer, outbox);
     return outbox;
   }
-}
-
-function sizeOf(reply: Reply): number {
-  return ITEM_SIZE + (reply.type === 'answered' ? reply.answer.body.length : 0);
 }

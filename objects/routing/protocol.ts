@@ -14,7 +14,12 @@ export type Request =
   | { type: 'enter'; call: Call<Operation>; isRoaming?: true }
   /** Can you serve this, or would another node do better? */
   | { type: 'fitness'; operation: RoamingOperation }
-  | { type: 'census'; withQuorum?: boolean };
+  | { type: 'census'; withQuorum?: boolean }
+  /** Several requests' calls. One that is parked gets a ticket, to collect its reply with. */
+  | { type: 'convoy'; calls: Call[] }
+  | { type: 'collect'; ticket: Ticket };
+
+export type Ticket = string;
 
 /** A request with what a node needs if the namespace is new to it. */
 export interface Visit {
@@ -46,7 +51,8 @@ export type ReplyBody =
   | { type: 'quorum'; view: QuorumView }
   | { type: 'status'; status: NodeStatus }
   | { type: 'entered'; answer: Answer }
-  | { type: 'census'; census: Census };
+  | { type: 'census'; census: Census }
+  | { type: 'convoy'; outcomes: (Reply | Ticket)[] };
 
 /** Every reply tells what its node knows of the namespace's size and of the token. */
 export type Reply = ReplyBody & { generation: number; size: number | undefined; count: number };

@@ -1,9 +1,22 @@
 import { problem, type Answer } from '../../shared/answer.ts';
 
-const MAX_LOAD = 32 * 1024 * 1024;
+/** The weight of the calls that a node holds for its own clients, and again as a lane's holder. */
+export const MAX_LOAD = 32 * 1024 * 1024;
 
-/** A waiting read can outlive its client by minutes, so such reads never get all of the room. */
-export const OBSERVERS_SHARE = 0.5;
+/** Calls that have yet to be run or sent on. More would be out of time before their turn. */
+export const MAX_BACKLOG = 4096;
+
+/** An urgent call goes ahead of all but this many. */
+export const SHORT_BACKLOG = 256;
+
+/**
+ * How much of any bound on calls may be in use when a call of this kind comes. A waiting read can
+ * outlive its client by minutes, so such reads never get all of the room.
+ */
+export function shareOf(call: { isWrite: boolean; waitMs?: number }, isUrgent: boolean): number {
+  if (isUrgent) return 1.25;
+  return !call.isWrite && (call.waitMs ?? 0) > 0 ? 0.5 : 1;
+}
 
 const CALL_WEIGHT = 1024;
 
@@ -25,8 +38,8 @@ export class Load {
   #weight = 0;
 
   /** Returns how to answer the call, unless it has just been refused. */
-  admit(weight: number, isObserver: boolean, respond: Respond): Respond | undefined {
-    if (this.#weight + weight > (isObserver ? MAX_LOAD * OBSERVERS_SHARE : MAX_LOAD)) {
+  admit(weight: number, share: number, respond: Respond): Respond | undefined {
+    if (this.#weight + weight > MAX_LOAD * share) {
       respond(problem('overloaded', 'This node has too many calls in progress.'));
       return undefined;
     }

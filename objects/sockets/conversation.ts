@@ -3,10 +3,11 @@ import { idOf, readCommand, splitFrame, type Command } from '../../shared/api/fr
 import type { Interpretation } from '../../shared/api/interpret.ts';
 import type { JsonText } from '../../shared/json.ts';
 import { LIMITS } from '../../shared/limits.ts';
+import { isUrgent } from '../../shared/operations.ts';
 import { draftOf, type Channels } from '../channels/channels.ts';
 import { ATTEMPT_WINDOW_MS } from '../lane/call.ts';
 import type { Host } from '../runtime/host.ts';
-import { weightOf, type Load } from '../runtime/load.ts';
+import { shareOf, weightOf, type Load } from '../runtime/load.ts';
 import type { Session } from './session.ts';
 import { Turns } from './turns.ts';
 
@@ -112,14 +113,17 @@ export class Conversation {
 
   /** Counts a call as open until it is answered, or refuses it. */
   #admit(command: Command, respond: Respond): Respond | undefined {
-    if (this.#openCount >= LIMITS.callsPerSocket || this.#openWeight >= MAX_SOCKET_LOAD) {
+    const share = shareOfCommand(command);
+    const ownShare = Math.max(1, share);
+    const isFull =
+      this.#openCount >= LIMITS.callsPerSocket * ownShare ||
+      this.#openWeight >= MAX_SOCKET_LOAD * ownShare;
+    if (isFull) {
       respond(problem('overloaded', 'This socket has too many calls in progress.'));
       return undefined;
     }
     const weight = weightOf(command);
-    const intent = command.op === 'call' ? command.intent : undefined;
-    const isObserver = intent?.type === 'read' && (intent.waitMs ?? 0) > 0;
-    const admitted = this.#parts.load.admit(weight, isObserver, respond);
+    const admitted = this.#parts.load.admit(weight, share, respond);
     if (admitted === undefined) return undefined;
     this.#openCount++;
     this.#openWeight += weight;
@@ -129,6 +133,12 @@ export class Conversation {
       admitted(answer);
     };
   }
+}
+
+function shareOfCommand(command: Command): number {
+  if (command.op !== 'call' || !('operation' in command.intent)) return 1;
+  const { operation, type, waitMs } = command.intent;
+  return shareOf({ isWrite: type === 'write', waitMs }, isUrgent(operation));
 }
 
 function frameOf(id: JsonText | undefined, { body, status }: Answer): string {

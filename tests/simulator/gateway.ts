@@ -1,4 +1,5 @@
 import { censusThrough } from '../../objects/routing/census.ts';
+import { Convoys } from '../../objects/routing/convoys.ts';
 import { describeCluster, describeMetrics } from '../../objects/routing/describe.ts';
 import { Directory } from '../../objects/routing/directory.ts';
 import type { Route } from '../../objects/routing/dispatch.ts';
@@ -37,9 +38,12 @@ export class Gateway {
   readonly configuredSize: number;
   clockOffsetMs: number;
   readonly #world: World;
+  readonly #convoys: Convoys;
 
   constructor(world: World, configuredSize: number) {
     this.#world = world;
+    // Simulated clients are few, so half of the runs count any traffic as busy.
+    this.#convoys = new Convoys(world.seed % 2 === 0 ? 1000 : undefined);
     this.configuredSize = configuredSize;
     this.clockOffsetMs = world.clockOffsetMs();
   }
@@ -106,7 +110,9 @@ export class Gateway {
         },
       );
     };
-    return { clock: world.timeline.clock(clockOffsetMs), transport, directory, configuredSize };
+    const clock = world.timeline.clock(clockOffsetMs);
+    const scope = { clock, transport, lend: <Run>(run: Run) => run, stayAlive: () => () => {} };
+    return { clock, transport: this.#convoys.transportFor(scope), directory, configuredSize };
   }
 }
 
