@@ -25,6 +25,8 @@ export interface RuntimeOptions {
   variables: Record<string, string>;
   /** Class names by binding, for a script other than Tessera's. */
   objects?: Record<string, string>;
+  /** For measuring the heap. */
+  inspectorPort?: number;
   onLog?: (line: string) => void;
 }
 
@@ -54,6 +56,7 @@ export async function startRuntime(options: RuntimeOptions): Promise<Runtime> {
       unsafeDirectSockets: [{ host, port }],
       resourcePersistencePath: folder,
       cf: false,
+      inspectorPort: options.inspectorPort,
       handleStructuredLogs: ({ message }) => onLog(message),
     }),
   );

@@ -2,9 +2,13 @@ import { cpus } from 'node:os';
 import { Argument, Command } from 'commander';
 import { benchBill } from './benchmarks/bill.ts';
 import { benchChannels } from './benchmarks/channels.ts';
-import { benchEtcd, benchOneObject } from './benchmarks/etcd.ts';
+import { benchEtcd } from './benchmarks/etcd.ts';
 import { benchKeys } from './benchmarks/keys.ts';
+import { benchOneObject } from './benchmarks/one-object.ts';
 import { benchOverhead } from './benchmarks/overhead.ts';
+import { benchOverload } from './benchmarks/overload.ts';
+import { benchScale } from './benchmarks/scale.ts';
+import { benchSoak } from './benchmarks/soak.ts';
 import { benchVotes } from './benchmarks/votes.ts';
 import { Rig, type BenchOptions } from './rig.ts';
 
@@ -12,6 +16,9 @@ const BENCHMARKS = {
   overhead: benchOverhead,
   etcd: benchEtcd,
   'one-object': benchOneObject,
+  scale: benchScale,
+  overload: benchOverload,
+  soak: benchSoak,
   channels: benchChannels,
   keys: benchKeys,
   votes: benchVotes,
@@ -35,5 +42,7 @@ await new Command('bench')
   .addArgument(new Argument('[names...]', 'run only these').choices(Object.keys(BENCHMARKS)))
   .option('--runs <count>', 'runs of each side', Number, 5)
   .option('--seconds <seconds>', 'length of a run', Number, 3)
+  .option('--minutes <minutes>', 'length of the soak', Number, 10)
+  .option('--charts <folder>', 'draw charts into this folder')
   .action(bench)
   .parseAsync();

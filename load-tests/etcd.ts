@@ -1,11 +1,11 @@
 import { spawn, spawnSync, type ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
 import { connect } from 'node:http2';
-import { createServer, type AddressInfo } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { range } from '../objects/runtime/roster.ts';
 import { HttpClient } from './http.ts';
+import { freePort } from './ports.ts';
 import type { Rig } from './rig.ts';
 
 /** Takes and releases the lock `name`, for one of the clients. */
@@ -21,11 +21,7 @@ export function hasEtcd(): boolean {
 }
 
 async function freeUrl(): Promise<string> {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address() as AddressInfo;
-  await once(server.close(), 'close');
-  return `http://127.0.0.1:${port}`;
+  return `http://127.0.0.1:${await freePort()}`;
 }
 
 async function post<Body>(

@@ -1,12 +1,19 @@
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { bundleWorker } from '../cli/bundle.ts';
-import { startRuntime, type Runtime } from '../cli/runtime.ts';
+import { startRuntime, type Runtime, type RuntimeOptions } from '../cli/runtime.ts';
 import { temporaryFolder } from '../tests/support/server.ts';
+import { Gauge, V8_FLAGS } from './gauge.ts';
+import { freePort } from './ports.ts';
+import { SocketClient } from './socket.ts';
 
 export interface BenchOptions {
   runs: number;
   seconds: number;
+  /** Of the soak. */
+  minutes: number;
+  /** A folder to draw charts into. */
+  charts?: string;
 }
 
 /** The servers of one benchmark, on loopback and on the real disk. They stop when it is disposed. */
@@ -14,14 +21,32 @@ export class Rig {
   readonly stack = new AsyncDisposableStack();
 
   tessera(nodes: number, settings: Record<string, string> = {}): Promise<Runtime> {
-    const variables = { TESSERA_LOCAL: 'true', TESSERA_FAULTS: 'bench', TESSERA_NODES: `${nodes}` };
-    return this.#start(undefined, { ...variables, ...settings });
+    return this.#start(undefined, { variables: { ...variablesFor(nodes), ...settings } });
+  }
+
+  /** A server that is held to production's heap. */
+  async gauged(nodes: number): Promise<Runtime & { gauge: Gauge }> {
+    const [inspectorPort, folder] = [await freePort(), this.newFolder()];
+    process.env.MINIFLARE_WORKERD_V8_FLAGS = V8_FLAGS;
+    try {
+      const options = { variables: variablesFor(nodes), inspectorPort, folder };
+      return {
+        ...(await this.#start(undefined, options)),
+        gauge: new Gauge(inspectorPort, folder),
+      };
+    } finally {
+      delete process.env.MINIFLARE_WORKERD_V8_FLAGS;
+    }
   }
 
   /** One of the Workers in `peers/`, with its Durable Object class if it has one. */
   peer(name: string, className?: string): Promise<Runtime> {
     const objects = className === undefined ? {} : { [className]: className };
-    return this.#start(join(import.meta.dirname, 'peers', `${name}.ts`), {}, objects);
+    return this.#start(join(import.meta.dirname, 'peers', `${name}.ts`), { objects });
+  }
+
+  async socket(url: string): Promise<SocketClient> {
+    return this.stack.use(await SocketClient.open(url));
   }
 
   newFolder(): string {
@@ -32,14 +57,20 @@ export class Rig {
     return this.stack.disposeAsync();
   }
 
-  async #start(
-    main: string | undefined,
-    variables: Record<string, string>,
-    objects?: Record<string, string>,
-  ): Promise<Runtime> {
-    const place = { host: '127.0.0.1', port: 0, folder: this.newFolder() };
-    const script = await bundleWorker(main);
-    const runtime = await startRuntime({ ...place, script, variables, objects, onLog: () => {} });
+  async #start(main: string | undefined, options: Partial<RuntimeOptions>): Promise<Runtime> {
+    const runtime = await startRuntime({
+      host: '127.0.0.1',
+      port: 0,
+      folder: options.folder ?? this.newFolder(),
+      script: await bundleWorker(main),
+      variables: {},
+      onLog: () => {},
+      ...options,
+    });
     return this.stack.adopt(runtime, () => runtime.stop());
   }
+}
+
+function variablesFor(nodes: number): Record<string, string> {
+  return { TESSERA_LOCAL: 'true', TESSERA_FAULTS: 'bench', TESSERA_NODES: `${nodes}` };
 }

@@ -22,7 +22,7 @@ export class Samples {
 
   print(): void {
     for (const [label, values] of this.#values) {
-      console.log(`  ${label.padEnd(52)}${summarise(values)}`);
+      console.log(`  ${label.padEnd(72)}${summarise(values)}`);
     }
   }
 }

@@ -1,6 +1,7 @@
 import { setTimeout } from 'node:timers/promises';
 import { range } from '../objects/runtime/roster.ts';
 import type { HttpClient } from './http.ts';
+import type { SocketClient } from './socket.ts';
 import { median } from './statistics.ts';
 
 const ACQUIRE = JSON.stringify({ ttlMs: 30_000 });
@@ -38,18 +39,39 @@ export async function repeat(
 
 /** Each client acquires and releases a lock of its own. That is two calls. */
 export function cycleLocks(http: HttpClient, base: string, load: Load): Promise<Throughput> {
-  return repeat(load, 2, async (client) => {
-    const lock = `${base}/locks/lock-${client}`;
-    const { lease } = JSON.parse(await http.expectOk('POST', lock, ACQUIRE)) as { lease: string };
-    await http.expectOk('DELETE', `${lock}?lease=${lease}`);
-  });
+  return repeat(load, 2, (client) => cycleOnce(http, `${base}/locks/lock-${client}`));
+}
+
+export async function cycleOnce(http: HttpClient, lock: string): Promise<void> {
+  const { lease } = JSON.parse(await http.expectOk('POST', lock, ACQUIRE)) as { lease: string };
+  await http.expectOk('DELETE', `${lock}?lease=${lease}`);
+}
+
+export function newLeases(socket: SocketClient, count: number): Promise<string[]> {
+  const create = async (): Promise<string> =>
+    (await socket.expectOk<{ lease: string }>('POST', '/leases', { ttlMs: 3_600_000 })).lease;
+  return Promise.all(range(count).map(create));
+}
+
+/** Waits for a lock and releases it, under a lease that was granted beforehand. */
+export async function cycleOnLease(
+  caller: { expectOk(method: string, path: string, body?: object): Promise<unknown> },
+  name: string,
+  lease: string | undefined,
+): Promise<void> {
+  await caller.expectOk('POST', `/locks/${name}`, { lease, waitMs: 10_000 });
+  await caller.expectOk('DELETE', `/locks/${name}?lease=${lease}`);
+}
+
+export async function findHolder(http: HttpClient, base: string): Promise<number> {
+  const cluster = await http.expectOk('GET', `${base}/cluster`);
+  return (JSON.parse(cluster) as { token: { holder: number } }).token.holder;
 }
 
 /** Stalls the token holder, and times the next acquire. */
 export async function timeTakeover(http: HttpClient, base: string): Promise<number> {
   await cycleLocks(http, base, { clientCount: 1, durationMs: 200 });
-  const cluster = await http.expectOk('GET', `${base}/cluster`);
-  const { holder } = (JSON.parse(cluster) as { token: { holder: number } }).token;
+  const holder = await findHolder(http, base);
   await http.expectOk('PUT', `${base}/faults`, JSON.stringify({ stalled: [holder] }));
 
   const startMs = performance.now();

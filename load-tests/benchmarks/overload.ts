@@ -1,0 +1,66 @@
+import { setTimeout } from 'node:timers/promises';
+import { range } from '../../objects/runtime/roster.ts';
+import { HttpClient } from '../http.ts';
+import type { BenchOptions, Rig } from '../rig.ts';
+import { cycleOnce, cycleOnLease, newLeases, readCounter, repeat } from '../workloads.ts';
+
+const BASE = '/api/v1/bench';
+const CLIENTS = 64;
+const FULL_LOAD_MS = 60_000;
+const FLOOD = { socketCount: 12, callsPerSocket: 1000, durationMs: 10_000, retryAfterMs: 1000 };
+const HELD_COUNT = 100;
+
+async function runAtFullLoad(rig: Rig, url: string, http: HttpClient): Promise<void> {
+  const socket = await rig.socket(`${url}${BASE}/socket`);
+  const leases = await newLeases(socket, CLIENTS);
+  const load = { clientCount: 2 * CLIENTS, durationMs: FULL_LOAD_MS };
+  const { callCount } = await repeat(load, 2, (client) =>
+    client < CLIENTS
+      ? cycleOnLease(socket, `${client}`, leases[client])
+      : cycleOnce(http, `${BASE}/locks/${client}`),
+  );
+  console.log(`A minute of full load, on a socket and over HTTP: ${callCount} calls.`);
+}
+
+/** While far more acquires come than can be served, one holder renews and releases. */
+async function flood(rig: Rig, url: string, http: HttpClient): Promise<void> {
+  const { callsPerSocket, durationMs, retryAfterMs, socketCount } = FLOOD;
+  const open = (): ReturnType<Rig['socket']> => rig.socket(`${url}${BASE}/socket`);
+  const sockets = await Promise.all(range(socketCount).map(open));
+  const [lease] = await newLeases(await open(), 1);
+  for (const index of range(HELD_COUNT)) {
+    await http.expectOk('POST', `${BASE}/locks/held-${index}`, JSON.stringify({ lease }));
+  }
+  const tally: Record<string, Record<string, number>> = {};
+  const note = (call: string, { status = 0 }: { status?: number }): number => {
+    const counts = (tally[call] ??= {});
+    counts[status] = (counts[status] ?? 0) + 1;
+    return status;
+  };
+  let [acquireCount, releaseCount] = [0, 0];
+  await Promise.all([
+    ...sockets.map((socket) =>
+      repeat({ clientCount: callsPerSocket, durationMs }, 1, async () => {
+        const answer = await socket.send('POST', `/locks/flood-${acquireCount++}`);
+        if (note('acquires', answer) === 429) await setTimeout(retryAfterMs);
+      }),
+    ),
+    repeat({ clientCount: 1, durationMs }, 2, async () => {
+      note('renewals', await http.send('PUT', `${BASE}/leases/${lease}`));
+      const path = `${BASE}/locks/held-${releaseCount++}?lease=${lease}`;
+      note('releases', await http.send('DELETE', path));
+      await setTimeout(durationMs / HELD_COUNT);
+    }),
+  ]);
+  console.log(`Statuses with ${socketCount * callsPerSocket} acquires in flight:`);
+  console.table(tally);
+}
+
+export async function benchOverload(rig: Rig, _options: BenchOptions): Promise<void> {
+  const { url } = await rig.gauged(3);
+  const http = rig.stack.use(new HttpClient(url, CLIENTS));
+  for (const run of [runAtFullLoad, flood]) {
+    await run(rig, url, http);
+    console.log(`Takeovers so far: ${(await readCounter(http, BASE, 'terms')) - 1}`);
+  }
+}
