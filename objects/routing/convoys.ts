@@ -21,7 +21,7 @@ export interface RequestScope {
 
 interface Rider {
   call: Call;
-  onOutcome(outcome: Reply | Ticket | undefined): void;
+  onOutcome: (outcome: Reply | Ticket | undefined) => void;
 }
 
 interface Stop {

@@ -137,8 +137,8 @@ test('a cursor reads back as it was written, and no other text reads as the same
 test('JSON keeps every number, and equals itself with other spacing', () => {
   const number = fc.stringMatching(/^-?(0|[1-9]\d{0,24})(\.\d{1,20})?([eE][+-]?\d{1,3})?$/);
   const property = fc.property(number, fc.json({ maxDepth: 2 }), (digits, json) => {
-    for (const text of [digits, `[${digits}]`, `[0,${digits}]`, `{"a":${digits}}`]) {
-      expect(JSON.stringify(parseExactly(text))).toBe(text);
+    for (const source of [digits, `[${digits}]`, `[0,${digits}]`, `{"a":${digits}}`]) {
+      expect(JSON.stringify(parseExactly(source))).toBe(source);
       expect(JSON.stringify(parseExactly(text.replaceAll(/[:,[]/g, '$& \r\n')))).toBe(text);
     }
     expect(isSameJson(`[${digits},${json}]`, `[ ${digits}, ${json} ]`)).toBe(true);
