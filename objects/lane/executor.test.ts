@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { success } from '../../shared/answer.ts';
+import { hashOf } from '../../shared/channels.ts';
 import { onOneNode } from '../../tests/support/one-node.ts';
 
 /** A machine whose operations are functions of the step. */
@@ -87,4 +88,16 @@ test('an attempt is applied once while it may run, and is not run after that', (
   node.run(put('other'));
   expect(node.run(increment, call)).toMatchObject({ type: 'declined', reason: 'expired' });
   expect(node.state.get('count')).toBe('1');
+});
+
+test('calls whose ids have the same hash each keep their own receipt', () => {
+  const node = onOneNode(machineWith());
+  const ids = ['call7299', 'call268254'];
+  expect(hashOf(ids[0]) >>> 2).toBe(hashOf(ids[1]) >>> 2);
+  const count = ({ state }) => {
+    state.set('count', `${Number(state.get('count') ?? 0) + 1}`);
+    return state.get('count');
+  };
+  const results = [...ids, ...ids].map((id) => node.run(count, { id }).result);
+  expect(results).toEqual(['1', '2', '1', '2']);
 });
