@@ -52,6 +52,7 @@ export const SETTINGS = {
     'me',
   ]),
   votes: choice('TESSERA_VOTES', ['direct', 'tree']),
+  testing: choice('TESSERA_TESTING', ['vcube', 'divha']),
   keyBytes: whole('TESSERA_KEY_BYTES', 1024 * MIB, MIB, 2048 * MIB),
   watchChanges: whole('TESSERA_WATCH_CHANGES', 10_000, 1, 100_000),
   watchBytes: whole('TESSERA_WATCH_BYTES', 64 * MIB, 2 * MIB, 512 * MIB),

@@ -38,7 +38,7 @@ export class Member {
   constructor(parts: MemberParts) {
     const { deadlines, host, peers, roster } = parts;
     const view = new View(host, roster);
-    const tester = new Tester(peers, roster, view);
+    const tester = new Tester(peers, roster, view, parts.tuning.testing);
     const rounds = new Rounds(host, deadlines, () => {
       tester.runRound();
       this.#coordination.runRound();

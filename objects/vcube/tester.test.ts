@@ -8,22 +8,29 @@ import { View } from './view.ts';
 const newView = (sql, self, size) => new View({ sql, report: () => {} }, new Roster(self, size));
 
 /** Rounds in lock-step: a test reads the counters as they stood when its round began. */
-function cube(size) {
+function cube(size, testing) {
   const down = new Set();
   const views = range(size).map((node) => newView(newDisk(node, size), node, size));
+  const tested = [];
   let counters;
   const network = {
     serve: () => {},
-    call: (peer, _method, _request, { onMiss, onReply }) =>
-      down.has(peer) ? onMiss() : onReply(counters[peer]),
+    call: (peer, _method, _request, { onMiss, onReply }) => {
+      tested.push(peer);
+      return down.has(peer) ? onMiss() : onReply(counters[peer]);
+    },
   };
-  const testers = views.map((view, node) => new Tester(network, new Roster(node, size), view));
+  const testers = views.map(
+    (view, node) => new Tester(network, new Roster(node, size), view, testing),
+  );
   const live = () => range(size).filter((node) => !down.has(node));
   return {
     down,
+    /** Returns the number of tests. */
     runRound() {
       counters = views.map((view) => view.counters);
       for (const node of live()) testers[node].runRound();
+      return tested.splice(0).length;
     },
     whoSuspects: (suspect) => live().filter((node) => views[node].isSuspected(suspect)),
   };
@@ -52,6 +59,25 @@ test.for([2, 3, 5, 6, 7, 10, 33, 64])(
     }
   },
 );
+
+test.for([2, 3, 5, 6, 7, 10, 33])('with DiVHA, %i nodes do so too', (size) => {
+  const { down, runRound, whoSuspects } = cube(size, 'divha');
+  down.add(0);
+  range(dimension(size)).forEach(runRound);
+  expect(whoSuspects(0)).toHaveLength(size - 1);
+  down.delete(0);
+  range(dimension(size)).forEach(runRound);
+  expect(whoSuspects(0)).toEqual([]);
+});
+
+test.each([
+  ['vcube', 21],
+  ['divha', 17],
+])('set to %s, 8 nodes with 3 down settle on %i tests a round', (testing, count) => {
+  const { down, runRound } = cube(8, testing);
+  for (const node of [1, 2, 4]) down.add(node);
+  expect(range(8).map(runRound).at(-1)).toBe(count);
+});
 
 test('a view outlives a restart, and a node never suspects itself', () => {
   const disk = newDisk(0, 3);

@@ -94,6 +94,7 @@ function smallTuning(random: Random): Tuning {
     watchChanges: random.pick([3, 30, 10_000]),
     packetBytes: random.duration(100, 10_000),
     packetDelayMs: random.pick([0, 0, 20]),
+    testing: random.pick(['vcube', 'divha']),
   };
 }
 
