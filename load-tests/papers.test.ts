@@ -1,0 +1,55 @@
+import { expect, test } from 'vitest';
+import { range } from '../objects/runtime/roster.ts';
+import { countWrites, splitAndPropose } from './papers/agreement.ts';
+import { broadcast } from './papers/broadcast.ts';
+import { append } from './papers/journals.ts';
+import { broadcastCausally, countLeaderless } from './papers/order.ts';
+import { decide } from './papers/paxos.ts';
+import { countServed, measureToken } from './papers/ring.ts';
+import { mean } from './papers/table.ts';
+import { detectCrash } from './papers/vcube.ts';
+
+test('a pass costs k + 1 calls, and a takeover needs a majority', () => {
+  expect(measureToken(12).copies).toBe(7);
+  expect([countServed(5, 2), countServed(5, 3)]).toEqual([10, 0]);
+});
+
+test('a round has n d tests, and news of a crash takes d rounds', () => {
+  const { delays, testsPerRound } = detectCrash(32, 'in step');
+  expect(testsPerRound).toBe(160);
+  expect(Math.max(...delays)).toBeCloseTo(5, 1);
+});
+
+test('a broadcast to 1,024 nodes takes 2 (n - 1) messages, and log2 n calls of any node', () => {
+  const outcome = broadcast({ size: 1024, sources: 'node 0' });
+  expect(outcome).toMatchObject({ messages: 2046, mostCallsOfANode: 10 });
+});
+
+test('batching halves the packets of 32 nodes', () => {
+  const setting = { size: 32, sources: 'all', packetBytes: 1480, delayMs: 2 };
+  expect(broadcast(setting).messages / 32).toBe(30);
+});
+
+test('withholding saves packets, and a seed replays exactly', () => {
+  const savings = () => range(5).map((seed) => broadcastCausally(32, seed, 'withholding').saving);
+  expect(mean(savings())).toBeGreaterThan(0.01);
+  expect(savings()).toEqual(savings());
+});
+
+test('leaderless stamps cost less than all to all', () => {
+  expect(countLeaderless(16)).toBeGreaterThan(16 * 15);
+  expect(countLeaderless(16)).toBeLessThan(2 * 16 * 15);
+});
+
+test('both phases of a decision take 2n messages, with or without faults', () => {
+  expect([decide(16, false).voting, decide(16, true).voting]).toEqual([32, 32]);
+});
+
+test('k sides decide k values, on a short ladder', () => {
+  expect(splitAndPropose(16, 3)).toEqual({ served: 15, values: 3 });
+  expect([1, 2, 3].map((k) => countWrites(16, k))).toEqual([1, 16, 121]);
+});
+
+test("an append waits for Parallel Paxos's 2f messages", () => {
+  expect(append(5).voting).toBe(4);
+});

@@ -1,0 +1,21 @@
+import { AGREEMENT } from './agreement.ts';
+import { BROADCAST } from './broadcast.ts';
+import { INJECTION } from './injection.ts';
+import { JOURNALS } from './journals.ts';
+import { ORDER } from './order.ts';
+import { PAXOS } from './paxos.ts';
+import { RING } from './ring.ts';
+import type { Family } from './table.ts';
+import { VCUBE } from './vcube.ts';
+
+/** In the order of docs/algorithms.md. */
+export const FAMILIES: Record<string, Family> = {
+  ring: RING,
+  vcube: VCUBE,
+  broadcast: BROADCAST,
+  order: ORDER,
+  paxos: PAXOS,
+  agreement: AGREEMENT,
+  journals: JOURNALS,
+  injection: INJECTION,
+};
