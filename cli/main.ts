@@ -5,6 +5,7 @@ import { ApiError } from '../shared/answer.ts';
 import { LIMITS } from '../shared/limits.ts';
 import { duration, wholeNumber } from './arguments.ts';
 import { addAdminCommands } from './commands/admin.ts';
+import { addBlobCommands } from './commands/blobs.ts';
 import { addChannelCommands } from './commands/channels.ts';
 import { addDecisionCommand, addKeyCommands } from './commands/consensus.ts';
 import { addLockCommands } from './commands/locks.ts';
@@ -72,6 +73,7 @@ for (const add of [
   addKeyCommands,
   addDecisionCommand,
   addChannelCommands,
+  addBlobCommands,
   addAdminCommands,
 ]) {
   add(program, context);

@@ -50,12 +50,13 @@ export class Caller {
   }
 
   async timedCall<Body>(call: Call): Promise<Success<Body>> {
-    const { body, method, path, retryMs = this.retryMs, signal, waitMs = 0 } = call;
+    const { body, isRaw, method, path, retryMs = this.retryMs, signal, waitMs = 0 } = call;
     const needsKey = method !== 'GET' && !call.isRepeatable;
     const key = call.idempotencyKey ?? (needsKey ? newKey() : undefined);
     // What cannot be written as JSON throws here, and is not taken for a network's failure.
-    const isSmall = (this.server.json.stringify(body ?? {}) ?? '').length < MAX_SOCKET_BODY_LENGTH;
-    let maySocket = this.#usesSocket && isSmall && path !== '/namespace';
+    const text = isRaw ? '' : (this.server.json.stringify(body ?? {}) ?? '');
+    const fitsFrame = !isRaw && text.length < MAX_SOCKET_BODY_LENGTH;
+    let maySocket = this.#usesSocket && fitsFrame && path !== '/namespace';
     let isInDoubt = false;
     let failingMs: (() => number) | undefined;
 
@@ -67,7 +68,7 @@ export class Caller {
         signal,
         (either) =>
           connection === undefined
-            ? this.server.send({ method, path, body, key }, either)
+            ? this.server.send({ method, path, body, key, isRaw }, either)
             : connection.ask({ op: 'call', method, path, body, key }, either),
       ).catch((cause: unknown) => ({ cause }));
       signal?.throwIfAborted();

@@ -1,4 +1,5 @@
 export type { ExportItem } from './backup.ts';
+export type { Blobs } from './blobs.ts';
 export type { Member, Message, SubscribeOptions } from './channels.ts';
 export type { Election, Leadership } from './election.ts';
 export { BusyError, ConflictError, HistoryLostError, LostError } from './errors.ts';

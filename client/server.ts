@@ -7,6 +7,8 @@ export interface Request {
   path: string;
   body?: object;
   key?: string;
+  /** The body, if there is one, and the answer may be bytes. Only HTTP carries them. */
+  isRaw?: boolean;
 }
 
 export interface Answer {
@@ -60,10 +62,13 @@ export class Server {
     return (this.#options.binding ?? globalThis).fetch(this.#base + path, { ...init, headers });
   }
 
-  async send({ body, key, method, path }: Request, signal: AbortSignal): Promise<Answer> {
+  async send({ body, isRaw, key, method, path }: Request, signal: AbortSignal): Promise<Answer> {
     const headers = key === undefined ? undefined : { 'Idempotency-Key': key };
-    const text = body === undefined ? undefined : this.json.stringify(body);
-    return this.read(await this.fetch(path, { method, headers, body: text, signal }));
+    const sent = isRaw ? (body as Uint8Array<ArrayBuffer>) : body && this.json.stringify(body);
+    const response = await this.fetch(path, { method, headers, body: sent, signal });
+    const hasBytes = response.headers.get('Content-Type') === 'application/octet-stream';
+    if (!isRaw || !hasBytes || !response.ok) return this.read(response);
+    return { status: response.status, body: new Uint8Array(await response.arrayBuffer()) };
   }
 
   /** What a proxy answers in the server's place is given the form of a problem. */

@@ -1,5 +1,6 @@
 import { DEFAULTS } from '../shared/limits.ts';
 import { exportNamespace, importNamespace, type ExportItem } from './backup.ts';
+import { Blobs } from './blobs.ts';
 import { Caller } from './caller.ts';
 import { ChannelReader, type Member, type Message, type SubscribeOptions } from './channels.ts';
 import { Election } from './election.ts';
@@ -35,11 +36,13 @@ export interface DecisionOptions extends CallOptions {
  */
 export class Tessera {
   readonly kv: Keys;
+  readonly blobs: Blobs;
   readonly #caller: Caller;
 
   constructor(options: TesseraOptions = {}) {
     this.#caller = new Caller(options);
     this.kv = new Keys(this.#caller);
+    this.blobs = new Blobs(this.#caller);
   }
 
   /** Takes a lock, which renews itself until it is released. Use it with `await using`. */

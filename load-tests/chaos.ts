@@ -7,6 +7,7 @@ import { range } from '../objects/runtime/roster.ts';
 import { DELIVERY_WORDS } from '../shared/channels.ts';
 import { Random } from '../tests/simulator/random.ts';
 import { ROOT } from '../tests/support/server.ts';
+import { getEveryBlobAgain, useBlobs } from './chaos/blobs.ts';
 import { Chatter } from './chaos/chatter.ts';
 import { readEverythingAgain, useDecisions, useKeys, useLock } from './chaos/clients.ts';
 import { plant, PLANTS } from './chaos/plants.ts';
@@ -47,9 +48,11 @@ async function playRound(round: Round, target: Target, schedule: Random): Promis
     ...[1, 1, 1, 1, 3, 3, 3, 3].map((capacity, index) =>
       useLock(round, `locks ${index}`, capacity),
     ),
+    ...range(2).map((index) => useBlobs(round, `blobs ${index}`)),
     ...chatters.map((chatter) => chatter.run()),
   ]);
   await readEverythingAgain(round);
+  await getEveryBlobAgain(round);
 
   // Nothing more is published. Whatever has not come by the end of this is a violation.
   const endMs = performance.now() + MAX_DRAIN_MS;

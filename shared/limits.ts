@@ -41,6 +41,8 @@ export const LIMITS = {
   /** Shared evenly among the lanes. */
   journalsPerNamespace: 1_000_000,
   journalBytesPerNamespace: 1024 * MIB,
+  blobBytes: MIB,
+  blobsPerNode: 100_000,
   messageBytes: 64 * KIB,
   /** For each lane of ordered channels, and for each other delivery. */
   channelsPerHistory: 100_000,

@@ -69,6 +69,9 @@ export type DecisionOperation =
   | { type: 'decision.propose'; name: string; k: number; value: JsonText }
   | { type: 'decision.get'; name: string; k: number };
 
+export type BlobOperation =
+  { type: 'blob.put'; hash: string; base64: string } | { type: 'blob.get'; hash: string };
+
 /** For an export. The lane and the k say where the page starts. */
 export type Listing =
   | { type: 'decision.list'; after?: { k: number; name: string } }
@@ -111,13 +114,14 @@ export interface Seat {
 }
 
 /** Any node serves these, where a coordination operation needs the token holder. */
-export type RoamingOperation = ChannelOperation | DecisionOperation | JournalOperation | Listing;
+export type RoamingOperation =
+  ChannelOperation | DecisionOperation | JournalOperation | BlobOperation | Listing;
 
 /** A request that has been validated and authorised. */
 export type Operation = CoordinationOperation | RoamingOperation | { type: 'namespace.delete' };
 
 export function isRoaming(operation: Operation): operation is RoamingOperation {
-  return /^(?:channel|presence|socket|decision|journal)\./.test(operation.type);
+  return /^(?:channel|presence|socket|decision|journal|blob)\./.test(operation.type);
 }
 
 const URGENT = new Set(['lease.renew', 'lease.revoke', 'lock.release', 'lock.undo', 'lock.force']);

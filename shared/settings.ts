@@ -2,6 +2,7 @@ import { ApiError } from './answer.ts';
 import { DEFAULTS, LIMITS } from './limits.ts';
 
 const MIB = 1024 * 1024;
+const DAY_MS = 86_400_000;
 
 interface Setting<Value> {
   variable: string;
@@ -61,6 +62,8 @@ export const SETTINGS = {
   historyMs: whole('TESSERA_HISTORY_MS', 3_600_000, 1000, 604_800_000),
   packetBytes: whole('TESSERA_PACKET_BYTES', MIB / 2, 1, 2 * MIB),
   packetDelayMs: whole('TESSERA_PACKET_DELAY_MS', 0, 0, 250),
+  blobBytes: whole('TESSERA_BLOB_BYTES', 1024 * MIB, MIB, 2048 * MIB),
+  blobRetentionMs: whole('TESSERA_BLOB_RETENTION_MS', 30 * DAY_MS, 1000, 3650 * DAY_MS),
 };
 
 export type Settings = { [Name in keyof typeof SETTINGS]: (typeof SETTINGS)[Name]['preset'] };

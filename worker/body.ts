@@ -1,4 +1,5 @@
 import { ApiError, invalid } from '../shared/answer.ts';
+import { toBase64 } from '../shared/blobs.ts';
 import { decodeText } from '../shared/encoding.ts';
 import { LIMITS } from '../shared/limits.ts';
 import { quote } from '../shared/text.ts';
@@ -6,12 +7,17 @@ import { quote } from '../shared/text.ts';
 /** A refused body is read this far, so that a client that is still sending gets to see the error. */
 const MAX_DRAINED_BYTES = 16 * LIMITS.bodyBytes;
 
-/** The body as text, whatever its Content-Type says. */
-export async function readBodyText(request: Request): Promise<string> {
+/** The body as JSON text, whatever its Content-Type says. One that is raw goes in as base64. */
+export async function readBodyText(request: Request, isRaw: boolean): Promise<string> {
+  const bytes = await readBytes(request);
+  return isRaw ? `{"base64":"${toBase64(bytes)}"}` : decodeText(bytes, 'The body');
+}
+
+async function readBytes(request: Request): Promise<Uint8Array> {
   const { headers } = request;
   const length = headers.get('Content-Length');
   const isSurelySmall = length !== null && Number(length) <= LIMITS.bodyBytes;
-  if (length === '0' || (!isSurelySmall && request.body === null)) return '';
+  if (length === '0' || (!isSurelySmall && request.body === null)) return new Uint8Array();
 
   const buffer = await (isSurelySmall
     ? request.arrayBuffer()
@@ -20,7 +26,7 @@ export async function readBodyText(request: Request): Promise<string> {
   if (encoding !== 'identity') {
     throw invalid(`The body has Content-Encoding ${quote(encoding)}. Send it uncompressed.`);
   }
-  return decodeText(new Uint8Array(buffer), 'The body');
+  return new Uint8Array(buffer);
 }
 
 /** Left unread, a large body breaks the connection, and can take the refusal with it. */

@@ -11,11 +11,12 @@ import { interpret } from '../shared/api/interpret.ts';
 import { checkNamespace } from '../shared/api/names.ts';
 import { describeApi } from '../shared/api/openapi.ts';
 import { seatFor } from '../shared/api/streams.ts';
+import { findEndpoint } from '../shared/api/table.ts';
 import { authenticate } from './auth.ts';
 import { discardBody, readBodyText } from './body.ts';
 import { dashboard } from './dashboard.ts';
 import { Namespace } from './namespace.ts';
-import { respond, respondWithMetrics } from './respond.ts';
+import { respond, respondWithBytes, respondWithMetrics } from './respond.ts';
 import { openStream, streamKindOf, takeHeaderStandIns } from './sockets.ts';
 
 const API_URL = /^[^/]+\/\/[^/]+\/api\/v1\/([^/?]*)([^?]*)\??(.*)$/s;
@@ -63,9 +64,10 @@ async function serveApi(request: Request, env: Env): Promise<Response> {
   const namespace = new Namespace(env, checkNamespace(name), entryNode);
 
   const method = request.method === 'HEAD' ? 'GET' : request.method;
-  const body = await readBodyText(request);
   const givenKey = headers.get('Idempotency-Key') ?? undefined;
   const caller = { principal, namespace: name, hasFaults: env.TESSERA_FAULTS !== undefined };
+  const { raw } = findEndpoint(method, path, caller.hasFaults).endpoint;
+  const body = await readBodyText(request, raw === 'body');
   const { intent, key } = interpret({ ...caller, method, path, query, body, key: givenKey });
   const seat = kind && seatFor(intent, headers.get('Last-Event-ID') ?? undefined);
   if (seat && (kind === 'socket' || seat.name !== undefined))
@@ -76,7 +78,8 @@ async function serveApi(request: Request, env: Env): Promise<Response> {
     case 'write': {
       const { operation, waitMs = 0 } = intent;
       const order = { id: crypto.randomUUID(), isWrite: intent.type === 'write', operation };
-      return respond(await namespace.call({ ...order, key, waitMs }));
+      const answer = await namespace.call({ ...order, key, waitMs });
+      return raw === 'answer' ? respondWithBytes(answer) : respond(answer);
     }
     case 'socket':
       throw invalid('This path is for a websocket. Send "Upgrade: websocket".');

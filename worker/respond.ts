@@ -1,4 +1,5 @@
 import type { Answer } from '../shared/answer.ts';
+import { fromBase64 } from '../shared/blobs.ts';
 
 /** An answer tells of one moment, and it may hold a user's text, which is never a page. */
 const ALWAYS = { 'Cache-Control': 'no-store', 'X-Content-Type-Options': 'nosniff' };
@@ -11,6 +12,20 @@ export function respond(answer: Answer): Response {
     status,
     headers: status < 400 ? JSON_HEADERS : errorHeaders(answer),
   });
+}
+
+/** For an answer that is `{base64}` unless it is an error. */
+export function respondWithBytes(answer: Answer): Response {
+  if (answer.status !== 200) return respond(answer);
+  const bytes = fromBase64((JSON.parse(answer.body) as { base64: string }).base64);
+  const headers = {
+    ...ALWAYS,
+    'Content-Type': 'application/octet-stream',
+    'Content-Disposition': 'attachment',
+    // An answer to HEAD has no body to count.
+    'Content-Length': `${bytes.length}`,
+  };
+  return new Response(bytes, { headers });
 }
 
 export function respondWithMetrics(text: string): Response {

@@ -57,14 +57,14 @@ export class Round {
     const request = {
       method,
       headers,
-      body: JSON.stringify(body),
+      body: body instanceof Uint8Array ? Buffer.from(body) : JSON.stringify(body),
       signal: AbortSignal.timeout(TIMEOUT_MS),
     };
     const startMs = performance.now();
     const answer = await fetch(this.base + path, request)
       .then(async (response) => ({
         status: response.status,
-        body: (await response.json()) as Body,
+        body: (await bodyOf(response)) as Body,
       }))
       .catch(() => ({ status: 0, body: {} }));
     this.checkStatus(`${method} ${path}`, answer);
@@ -88,6 +88,11 @@ export class Round {
   ): void {
     this.entries.push({ client, subject, startMs, endMs, outcome, ...fact });
   }
+}
+
+async function bodyOf(response: Response): Promise<unknown> {
+  const isRaw = response.headers.get('Content-Type') === 'application/octet-stream';
+  return isRaw ? { bytes: await response.bytes() } : response.json();
 }
 
 export function outcomeOf(status: number): Span['outcome'] {

@@ -1,6 +1,7 @@
 import { SETTINGS } from '../../shared/settings.ts';
 import { ChannelAudit } from '../../tests/simulator/channel-audit.ts';
 import { Violation } from '../../tests/simulator/violation.ts';
+import { checkBlobs } from './blobs.ts';
 import { bySubject, type Entry, type Finding } from './history.ts';
 import { checkLinearizable, shrink } from './linearizability.ts';
 import { checkLocks } from './locks.ts';
@@ -10,7 +11,12 @@ const STATUS_OF_OUTCOME = { ok: 200, failed: 503, unknown: 504 };
 
 /** With no finding, every promise held. `budgetMs` is the time for each key's search. */
 export function checkHistory(entries: Entry[], budgetMs = 5000): Finding[] {
-  return [...checkRegisters(entries, budgetMs), ...checkLocks(entries), ...checkChannels(entries)];
+  return [
+    ...checkRegisters(entries, budgetMs),
+    ...checkLocks(entries),
+    ...checkBlobs(entries),
+    ...checkChannels(entries),
+  ];
 }
 
 function checkRegisters(entries: Entry[], budgetMs: number): Finding[] {

@@ -35,6 +35,8 @@ export type Fact =
       isGap: boolean;
       isNewConnection: boolean;
     }
+  /** The subject is the blob's hash. `hash` is what a put answered, or that of the bytes that came. */
+  | { type: 'blob'; op: 'put' | 'get'; hash?: string }
   | { type: 'fault'; fault: unknown };
 
 export type Entry = Span & Fact;

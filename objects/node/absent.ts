@@ -3,6 +3,7 @@ import { deliveryOf } from '../../shared/channels.ts';
 import { isRoaming, type Operation } from '../../shared/operations.ts';
 import { covers } from '../broadcast/positions.ts';
 import { answerWith } from '../channels/channels.ts';
+import { noSuchBlob } from '../blobs/blobs.ts';
 import { behind } from '../channels/feed.ts';
 import { readPage } from '../channels/page.ts';
 import { totalsIn } from '../channels/records.ts';
@@ -33,6 +34,8 @@ export function readAbsent(host: Host, founding: Founding, call: Call<Operation>
       return success({ members: [] });
     case 'decision.get':
       return undecided(operation);
+    case 'blob.get':
+      return noSuchBlob(operation.hash);
     case 'decision.list':
       return success({ decisions: [], cursor: null });
     case 'journal.list':

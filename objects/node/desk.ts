@@ -4,6 +4,7 @@ import type { Interpretation } from '../../shared/api/interpret.ts';
 import { LIMITS } from '../../shared/limits.ts';
 import { isRoaming, isUrgent } from '../../shared/operations.ts';
 import type { RoamingOperation, Operation, OperationOf, Seat } from '../../shared/operations.ts';
+import type { Blobs } from '../blobs/blobs.ts';
 import type { Channels } from '../channels/channels.ts';
 import { describeMembers } from '../channels/member-table.ts';
 import type { Decisions } from '../decisions/decisions.ts';
@@ -29,7 +30,13 @@ export interface DeskParts {
   roster: Roster;
   relay: Relay;
   load: Load;
-  member: { channels: Channels; decisions: Decisions; sockets: Sockets; lane(id: number): AnyLane };
+  member: {
+    channels: Channels;
+    decisions: Decisions;
+    blobs: Blobs;
+    sockets: Sockets;
+    lane(id: number): AnyLane;
+  };
 }
 
 /** A node in the gateway's role, for the clients that entered through it or have a socket on it. */
@@ -98,6 +105,9 @@ export class Desk {
       case 'decision.list':
       case 'journal.list':
         return onDone(true);
+      case 'blob.put':
+      case 'blob.get':
+        return this.#parts.member.blobs.checkFitness(operation, onDone);
       case 'decision.propose':
       case 'decision.get':
         return decisions.detector.probe(({ servableK }) => onDone(servableK.includes(operation.k)));
@@ -144,6 +154,9 @@ export class Desk {
       case 'journal.append':
       case 'journal.read':
         return this.callLane(channels.streams.idOf(operation.name), call, respond);
+      case 'blob.put':
+      case 'blob.get':
+        return this.#parts.member.blobs.perform({ ...call, operation }, respond);
       case 'socket.seat':
         return this.#seat({ ...call, operation }, respond);
     }

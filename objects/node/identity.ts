@@ -153,7 +153,7 @@ export class Identity implements FoundingKeeper {
     const { sql } = this.#host;
     const floor = Math.max(this.#founding.floor + 1, highestIssued(sql));
     sql.transaction(() => {
-      for (const table of ['lanes', 'log', 'state']) sql.run(`DELETE FROM ${table}`);
+      for (const table of ['lanes', 'log', 'state', 'blobs']) sql.run(`DELETE FROM ${table}`);
       sql.run("UPDATE node SET retired_by = NULL, view = '[]'");
       this.#store({ generation, size: undefined, floor });
     });

@@ -1,3 +1,4 @@
+import { Blobs } from '../blobs/blobs.ts';
 import { Channels } from '../channels/channels.ts';
 import { coordination } from '../coordination/machine.ts';
 import { Decisions } from '../decisions/decisions.ts';
@@ -31,6 +32,7 @@ export class Member {
   readonly desk: Desk;
   readonly channels: Channels;
   readonly decisions: Decisions;
+  readonly blobs: Blobs;
   readonly sockets: Sockets;
   readonly #rounds: Rounds;
   readonly #coordination: AnyLane;
@@ -69,6 +71,7 @@ export class Member {
     this.desk = desk;
     this.channels = channels;
     this.decisions = new Decisions(shared);
+    this.blobs = new Blobs(shared, channels.repair);
     this.#rounds = rounds;
     this.#coordination = lane;
     this.sockets = new Sockets({
@@ -90,12 +93,15 @@ export class Member {
     const { log } = this.#coordination;
     const { claimCount, leaseCount, waiterCount } = totals.get(log, []) ?? NO_TOTALS;
     const { bytes, count } = keyTotalsIn(log);
+    const blobs = this.blobs.store.totals;
     return {
       leases: leaseCount,
       holders: claimCount - waiterCount,
       waiters: waiterCount,
       keys: count,
       key_bytes: bytes,
+      blobs: blobs.count,
+      blob_bytes: blobs.bytes,
     };
   }
 
@@ -103,5 +109,6 @@ export class Member {
   onInheritedAlarm(): void {
     this.#rounds.extend(ROUNDS_AFTER_RESET_MS);
     this.channels.repair.askAround();
+    this.blobs.sweep();
   }
 }

@@ -23,6 +23,8 @@ const GAUGE_HELP: Record<string, string> = {
   waiters: "Waiters in the node's replica.",
   keys: "Keys in the node's replica.",
   key_bytes: 'Bytes in those keys and their values.',
+  blobs: 'Blobs that the node has a copy of.',
+  blob_bytes: 'Bytes in those blobs.',
 };
 
 export function describeCluster({ count, nodes, quorum, size }: Census): Answer {

@@ -47,12 +47,18 @@ export class Directory {
 
   /** Whom to ask: the ring from `first` on, silent nodes last. */
   ringFrom(first: number, configuredSize: number, nowMs: number): number[] {
+    const ring = (size: number): number[] => range(size).map((step) => (first + step) % size);
+    return this.inOrder(ring, configuredSize, nowMs);
+  }
+
+  /** Whom to ask: all nodes in some order, silent ones last. */
+  inOrder(orderOf: (size: number) => number[], configuredSize: number, nowMs: number): number[] {
     const isSilent = (node: number): boolean =>
       nowMs - (this.#silentAtMs.get(node) ?? -Infinity) < SILENCE_REMEMBERED_MS;
     // A namespace that serves with f nodes down has at least 2f + 1, whatever is configured now.
     const leastSize = Math.min(LIMITS.nodes, 2 * this.#silentAtMs.size + 1);
     const size = this.size ?? Math.max(configuredSize, leastSize);
-    const ring = range(size).map((step) => (first + step) % size);
-    return [...ring.filter((node) => !isSilent(node)), ...ring.filter(isSilent)];
+    const nodes = orderOf(size);
+    return [...nodes.filter((node) => !isSilent(node)), ...nodes.filter(isSilent)];
   }
 }

@@ -1,6 +1,7 @@
 import type { Answer } from '../../shared/answer.ts';
 import { deliveryOf, hashOf } from '../../shared/channels.ts';
 import type { RoamingOperation } from '../../shared/operations.ts';
+import { nearestFirst } from '../blobs/placement.ts';
 import type { Call } from '../lane/call.ts';
 import type { Route } from './dispatch.ts';
 import { ENTRY_GRACE_MS, Errand } from './errand.ts';
@@ -11,7 +12,7 @@ const CHECK_TIMEOUT_MS = 300;
 const WATCH_MS = 800;
 const LAP_PAUSE_MS = 200;
 
-/** Gets a call on a channel, a decision or a journal answered by any node that can. */
+/** Gets a call on a channel, a decision, a journal or a blob answered by any node that can. */
 export function roam(
   route: Route,
   call: Call<RoamingOperation>,
@@ -119,7 +120,8 @@ class Roam {
 
   #onFit(node: number): void {
     const { clock, directory } = this.#route;
-    directory.vouchedAtMs.set(this.#topic(node), clock.now());
+    // A node that can serve one blob may be unable to serve the next.
+    if (!('hash' in this.#question)) directory.vouchedAtMs.set(this.#topic(node), clock.now());
     this.#lap = undefined;
     if (node === this.#open?.node) this.#watch();
     else this.#send(node);
@@ -128,6 +130,7 @@ class Roam {
   #topic(node: number | undefined): string {
     const { configuredSize, directory } = this.#route;
     const question = this.#question;
+    if ('hash' in question) return 'blob';
     const name = ('name' in question && question.name) || '';
     const kind = 'k' in question ? question.k : deliveryOf(name);
     return `${node} ${kind} ${hashOf(name) % (directory.size ?? configuredSize)}`;
@@ -135,6 +138,11 @@ class Roam {
 
   #candidates(): number[] {
     const { clock, configuredSize, directory } = this.#route;
+    const question = this.#question;
+    if ('hash' in question) {
+      const orderOf = (size: number): number[] => nearestFirst(question.hash, size);
+      return directory.inOrder(orderOf, configuredSize, clock.now());
+    }
     return directory.ringFrom(this.#affinity, configuredSize, clock.now());
   }
 
@@ -150,6 +158,7 @@ class Roam {
 
 function withoutPayload(operation: RoamingOperation): RoamingOperation {
   if (operation.type === 'channel.publish') return { ...operation, data: 'null' };
+  if (operation.type === 'blob.put') return { ...operation, base64: '' };
   if (operation.type === 'decision.propose') return { ...operation, value: 'null' };
   return operation.type === 'journal.append' || operation.type === 'journal.restore'
     ? { type: 'journal.open', name: operation.name }

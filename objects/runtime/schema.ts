@@ -36,6 +36,8 @@ export const MIGRATIONS: readonly (readonly string[])[] = [
        value TEXT NOT NULL,
        PRIMARY KEY (space, key)
      ) WITHOUT ROWID`,
+    // These are large too. All else about a blob is in `state`.
+    'CREATE TABLE blobs (hash TEXT PRIMARY KEY, base64 TEXT NOT NULL)',
   ],
 ];
 

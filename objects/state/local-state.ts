@@ -11,6 +11,7 @@ export const LOCAL_SPACES = {
   causal: -4,
   leaderless: -5,
   decisions: -6,
+  blobs: -20,
 } as const;
 
 /** An ordered map that belongs to this node alone. Call `commit` before anything is sent. */

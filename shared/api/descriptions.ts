@@ -85,6 +85,8 @@ export const DESCRIPTIONS: Record<string, [summary: string, answer?: z.ZodRawSha
     "List a channel's members",
     { members: listOf({ id: text, data: json }) },
   ],
+  'POST /blobs': ['Store bytes under their SHA-256, or renew them', { hash: text }],
+  'GET /blobs/{hash}': ["Read a blob's bytes"],
   'GET /socket': ['Upgrade to a websocket for channels, watches and any call'],
   'GET /cluster': [
     'Describe the nodes',

@@ -33,6 +33,8 @@ export interface Endpoint<Query extends Shape = Shape, Body extends Shape = Shap
   method: 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE';
   /** After the namespace. It may end in one `{parameter}`, which takes the rest of the path. */
   path: string;
+  /** Over HTTP this is plain bytes. Everywhere else it is `{base64}`. */
+  raw?: 'body' | 'answer';
   query: z.ZodObject<Query>;
   body: z.ZodObject<Body>;
   /** Throws an `ApiError` for input whose fields are fine one by one but not together. */

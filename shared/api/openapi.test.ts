@@ -25,3 +25,9 @@ test('a schema has the ranges and defaults that are enforced', () => {
     { name: 'k', required: false, schema: { maximum: 3 } },
   ]);
 });
+
+test('a blob is bytes in both directions', () => {
+  const bytes = { 'application/octet-stream': {} };
+  expect(at('/blobs').post.requestBody.content).toEqual(bytes);
+  expect(at('/blobs/{hash}').get.responses[200].content).toEqual(bytes);
+});

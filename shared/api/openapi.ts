@@ -33,7 +33,7 @@ export function describeApi(): object {
   };
 }
 
-function describeEndpoint({ body, method, path, query }: Endpoint): object {
+function describeEndpoint({ body, method, path, query, raw }: Endpoint): object {
   const [summary, answer] = DESCRIPTIONS[`${method} ${path}`] ?? [];
   const inPath = ['namespace', ...(/(?<=\{)\w+/.exec(path) ?? [])];
   const { properties = {}, required = [] } = schemaOf(query);
@@ -52,13 +52,16 @@ function describeEndpoint({ body, method, path, query }: Endpoint): object {
   const asJson = (schema: z.ZodType): object => ({
     'application/json': { schema: schemaOf(schema) },
   });
+  const asBytes = { 'application/octet-stream': {} };
+  const taken = raw === 'body' ? asBytes : asJson(body);
+  const given = raw === 'answer' ? asBytes : answer && asJson(z.looseObject(answer));
   return {
     operationId: `${method}${path}`.toLowerCase().replaceAll('/', '-').replaceAll(/[{}]/g, ''),
     summary,
     parameters,
-    requestBody: Object.keys(body.shape).length === 0 ? undefined : { content: asJson(body) },
+    requestBody: Object.keys(body.shape).length === 0 ? undefined : { content: taken },
     responses: {
-      200: { description: 'Success', content: answer && asJson(z.looseObject(answer)) },
+      200: { description: 'Success', content: given },
       default: { $ref: '#/components/responses/problem' },
     },
   };

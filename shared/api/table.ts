@@ -2,6 +2,7 @@ import { ApiError } from '../answer.ts';
 import { quote } from '../text.ts';
 import type { Endpoint } from './endpoint.ts';
 import { percentDecode } from './names.ts';
+import { blobEndpoints } from './resources/blobs.ts';
 import { channelEndpoints } from './resources/channels.ts';
 import { clusterEndpoints, faultEndpoints } from './resources/cluster.ts';
 import { decisionEndpoints } from './resources/decisions.ts';
@@ -21,6 +22,7 @@ export const ENDPOINTS = [
   ...decisionEndpoints,
   ...journalEndpoints,
   ...channelEndpoints,
+  ...blobEndpoints,
   ...clusterEndpoints,
   ...namespaceEndpoints,
   ...faultEndpoints,

@@ -47,6 +47,8 @@ export interface Workload {
   checkCalm?(): void;
   /** Called once all nodes are back. It may start more scripts, which run to their end. */
   onHealed?(): void;
+  /** Called when all clients have finished. It may let time pass. */
+  beforeIdleness?(): void;
   /** `calmAtMs` is when the faults of the first phase had ended. */
   checkAtEnd(calmAtMs: number): void;
 }

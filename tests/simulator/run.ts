@@ -5,6 +5,7 @@ import { TUNING, type Tuning } from '../../objects/runtime/tuning.ts';
 import { decodeEntry, type Entry } from '../../objects/state/entry.ts';
 import { ALL_KEYS } from '../../objects/state/keys.ts';
 import { CLOCK_SKEW_MS } from '../../shared/limits.ts';
+import { BlobClients } from './blob-clients.ts';
 import { ChannelClients } from './channel-clients.ts';
 import { Crowd, type Tallies, type Workload } from './crowd.ts';
 import { DecisionClients } from './decision-clients.ts';
@@ -27,6 +28,7 @@ export const WORKLOADS = {
   channels: ChannelClients,
   keys: KeyClients,
   decisions: DecisionClients,
+  blobs: BlobClients,
   journals: JournalClients,
 };
 export type WorkloadName = keyof typeof WORKLOADS;
@@ -70,6 +72,7 @@ export function simulate(
     nemesis.stop([]);
     workload.onHealed?.();
     windDown(crowd);
+    workload.beforeIdleness?.();
     checkIdleness(world);
     checkReplicas(world);
     workload.checkAtEnd(calmAtMs);
@@ -94,6 +97,7 @@ function smallTuning(random: Random): Tuning {
     watchChanges: random.pick([3, 30, 10_000]),
     packetBytes: random.duration(100, 10_000),
     packetDelayMs: random.pick([0, 0, 20]),
+    blobRetentionMs: random.pick([3000, 15_000, 600_000, 600_000]),
     testing: random.pick(['vcube', 'divha']),
   };
 }

@@ -22,9 +22,13 @@ class SimulatedBackend {
     return this.#waitFor((done) => this.world.timeline.after(ms, done));
   }
 
-  async send(request) {
+  /** Like the Worker, it carries a blob as base64. */
+  async send(given) {
+    const base64 = given.path === '/blobs' && Buffer.from(given.text).toString('base64');
+    const request = base64 === false ? given : { ...given, text: JSON.stringify({ base64 }) };
     const { body, status } = await this.#waitFor((done) => this.gateway.request(request, done));
-    return { status, text: body };
+    if (status !== 200 || !given.path.startsWith('/blobs/')) return { status, text: body };
+    return { status, text: Buffer.from(JSON.parse(body).base64, 'base64').toString() };
   }
 
   async connect(request, listener) {
