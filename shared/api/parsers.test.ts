@@ -139,7 +139,7 @@ test('JSON keeps every number, and equals itself with other spacing', () => {
   const property = fc.property(number, fc.json({ maxDepth: 2 }), (digits, json) => {
     for (const source of [digits, `[${digits}]`, `[0,${digits}]`, `{"a":${digits}}`]) {
       expect(JSON.stringify(parseExactly(source))).toBe(source);
-      expect(JSON.stringify(parseExactly(text.replaceAll(/[:,[]/g, '$& \r\n')))).toBe(text);
+      expect(JSON.stringify(parseExactly(source.replaceAll(/[:,[]/g, '$& \r\n')))).toBe(source);
     }
     expect(isSameJson(`[${digits},${json}]`, `[ ${digits}, ${json} ]`)).toBe(true);
   });
