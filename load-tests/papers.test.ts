@@ -2,6 +2,7 @@ import { expect, test } from 'vitest';
 import { range } from '../objects/runtime/roster.ts';
 import { countWrites, splitAndPropose } from './papers/agreement.ts';
 import { broadcast } from './papers/broadcast.ts';
+import { countTests } from './papers/hyperdht.ts';
 import { append } from './papers/journals.ts';
 import { broadcastCausally, countLeaderless } from './papers/order.ts';
 import { decide } from './papers/paxos.ts';
@@ -18,6 +19,11 @@ test('a round has n d tests, and news of a crash takes d rounds', () => {
   const { delays, testsPerRound } = detectCrash(32, 'in step');
   expect(testsPerRound).toBe(160);
   expect(Math.max(...delays)).toBeCloseTo(5, 1);
+});
+
+test('DiVHA makes fewer tests than the VCube, and news is no slower', () => {
+  expect(countTests(8, [1, 2, 4])).toEqual({ divha: 17, vcube: 21 });
+  expect(Math.max(...detectCrash(16, 'in step', 'divha').delays)).toBeCloseTo(4, 1);
 });
 
 test('a broadcast to 1,024 nodes takes 2 (n - 1) messages, and log2 n calls of any node', () => {

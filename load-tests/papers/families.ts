@@ -1,5 +1,6 @@
 import { AGREEMENT } from './agreement.ts';
 import { BROADCAST } from './broadcast.ts';
+import { HYPERDHT } from './hyperdht.ts';
 import { INJECTION } from './injection.ts';
 import { JOURNALS } from './journals.ts';
 import { ORDER } from './order.ts';
@@ -12,6 +13,7 @@ import { VCUBE } from './vcube.ts';
 export const FAMILIES: Record<string, Family> = {
   ring: RING,
   vcube: VCUBE,
+  hyperdht: HYPERDHT,
   broadcast: BROADCAST,
   order: ORDER,
   paxos: PAXOS,

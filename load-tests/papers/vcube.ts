@@ -3,6 +3,7 @@
 import { Tester } from '../../objects/vcube/tester.ts';
 import { dimension } from '../../objects/vcube/topology.ts';
 import { View } from '../../objects/vcube/view.ts';
+import type { Settings } from '../../shared/settings.ts';
 import { Random } from '../../tests/simulator/random.ts';
 import { Timeline } from '../../tests/simulator/timeline.ts';
 import { insist } from '../../tests/simulator/violation.ts';
@@ -18,7 +19,11 @@ interface Detection {
 }
 
 /** Node 0 crashes just after a round. Nodes run their rounds together, or each at its own phase. */
-export function detectCrash(size: number, phases: 'in step' | 'random'): Detection {
+export function detectCrash(
+  size: number,
+  phases: 'in step' | 'random',
+  testing: Settings['testing'] = 'vcube',
+): Detection {
   const timeline = new Timeline();
   const random = new Random(size);
   using mesh = new Mesh(size, timeline, (_from, _to, arrive) => timeline.after(1, arrive));
@@ -27,7 +32,8 @@ export function detectCrash(size: number, phases: 'in step' | 'random'): Detecti
 
   for (const node of mesh.nodes) {
     const report = (): void => void delays.push((timeline.nowMs - crashAtMs) / ROUND_MS);
-    const tester = new Tester(node, node.roster, new View({ sql: node.sql, report }, node.roster));
+    const view = new View({ sql: node.sql, report }, node.roster);
+    const tester = new Tester(node, node.roster, view, testing);
     const runRound = (): void => {
       if (mesh.crashed.has(node.roster.self)) return;
       tester.runRound();
