@@ -8,7 +8,9 @@ import { addAdminCommands } from './commands/admin.ts';
 import { addBlobCommands } from './commands/blobs.ts';
 import { addChannelCommands } from './commands/channels.ts';
 import { addDecisionCommand, addKeyCommands } from './commands/consensus.ts';
+import { addGroupCommands } from './commands/groups.ts';
 import { addLockCommands } from './commands/locks.ts';
+import { addRingCommands } from './commands/rings.ts';
 import { Context } from './context.ts';
 import { enableExactJson } from './exact-json.ts';
 import { EXIT_CODE_HELP, exitCodeOf } from './exit-codes.ts';
@@ -74,6 +76,8 @@ for (const add of [
   addDecisionCommand,
   addChannelCommands,
   addBlobCommands,
+  addGroupCommands,
+  addRingCommands,
   addAdminCommands,
 ]) {
   add(program, context);

@@ -15,6 +15,9 @@ export const FORWARDED_SIGNALS = [
 
 /** If we are killed, its input ends before the second line, and it kills the group. */
 const WATCHDOG = 'read group || exit; read done || kill -s KILL -- "-$group"';
+/** The client gives up a tenth of a lease early. The command gets half of that to stop in. */
+export const GRACE_SHARE = 0.05;
+
 const POLL_MS = 10;
 
 export interface Supervision {
@@ -64,9 +67,12 @@ export async function supervise(
   let stopping: Promise<void> | undefined;
   const onAbort = (): void => void (stopping = stopGroup());
   signal.addEventListener('abort', onAbort);
-  for (const name of FORWARDED_SIGNALS) process.on(name, () => signalGroup(name));
+  if (signal.aborted) onAbort();
+  const forward = (name: NodeJS.Signals): void => void signalGroup(name);
+  for (const name of FORWARDED_SIGNALS) process.on(name, forward);
+  const ignore = (): void => {};
   // Suspended, we could not renew the lock, while the command would run on.
-  process.on('SIGTSTP', () => {});
+  process.on('SIGTSTP', ignore);
 
   try {
     const [code, killer] = (await once(child, 'exit')) as [number | null, NodeJS.Signals];
@@ -79,6 +85,8 @@ export async function supervise(
     return isMissing ? 127 : 126;
   } finally {
     signal.removeEventListener('abort', onAbort);
+    for (const name of FORWARDED_SIGNALS) process.off(name, forward);
+    process.off('SIGTSTP', ignore);
     watchdog.stdin.end(child.pid === undefined ? '' : '\n');
     await once(watchdog, 'exit');
   }

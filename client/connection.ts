@@ -24,6 +24,9 @@ export interface Push {
   revision?: number;
   messages?: { id: string; data: unknown; cursor: string }[];
   events?: unknown[];
+  incarnation?: number;
+  nonce?: number;
+  upTo?: number;
   joined?: { id: string; data: unknown }[];
   left?: { id: string; data: unknown }[];
 }
@@ -33,7 +36,8 @@ export interface Follower {
   onEnd(): void;
 }
 
-export function topicOf({ channel, prefix }: Pick<Push, 'channel' | 'prefix'>): string {
+export function topicOf({ channel, incarnation, prefix }: Omit<Push, 'op'>): string {
+  if (incarnation !== undefined) return `member ${incarnation}`;
   return channel === undefined ? `prefix ${prefix}` : `channel ${channel}`;
 }
 

@@ -37,7 +37,7 @@ export class BusyError extends TesseraError {
   }
 }
 
-/** You had a lease, a lock or a journal, and may no longer. Stop the work that depends on it. */
+/** You had a lease, a lock, a journal or a membership, and may no longer. Stop the work that depends on it. */
 export class LostError extends TesseraError {
   override readonly name = 'LostError';
 }
@@ -69,6 +69,7 @@ const CLASS_OF_CODE: Partial<Record<ErrorCode, typeof TesseraError>> = {
   not_holder: LostError,
   stale_fence: LostError,
   stale_epoch: LostError,
+  stale_incarnation: LostError,
   outcome_unknown: UnknownOutcomeError,
   unavailable: UnavailableError,
   overloaded: UnavailableError,

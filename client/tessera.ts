@@ -5,11 +5,13 @@ import { Caller } from './caller.ts';
 import { ChannelReader, type Member, type Message, type SubscribeOptions } from './channels.ts';
 import { Election } from './election.ts';
 import { ignoring } from './errors.ts';
+import { Group } from './groups.ts';
 import { Journal } from './journal.ts';
 import { Keys } from './keys.ts';
 import type { Lease } from './lease.ts';
 import { Acquisition, createLease, type Lock, type LockOptions, type LockState } from './locks.ts';
 import type { CallOptions, TesseraOptions, WriteOptions } from './options.ts';
+import { RingSeat, type RingOptions, type RingState } from './ring.ts';
 import { pathOf } from './server.ts';
 import { Stream } from './stream.ts';
 
@@ -96,6 +98,34 @@ export class Tessera {
 
   election<Value = unknown>(name: string): Election<Value> {
     return new Election(this.#caller, name);
+  }
+
+  group<Data = unknown>(name: string): Group<Data> {
+    return new Group(this.#caller, name);
+  }
+
+  /** Takes a seat in a ring. Use it with `await using`. */
+  async joinRing<Payload = unknown>(
+    name: string,
+    options: RingOptions = {},
+  ): Promise<RingSeat<Payload>> {
+    return RingSeat.take(this.#caller, name, await this.lease(options), options);
+  }
+
+  async inspectRing<Payload = unknown>(
+    name: string,
+    { signal }: CallOptions = {},
+  ): Promise<RingState<Payload>> {
+    return this.#caller.call({ method: 'GET', path: pathOf('rings', name), signal });
+  }
+
+  /** Deletes a ring and its payload, whoever holds the token. Admin only. */
+  async deleteRing(name: string, options: WriteOptions = {}): Promise<void> {
+    await this.#caller.call({
+      ...options,
+      method: 'DELETE',
+      path: pathOf('rings', name, { force: true }),
+    });
   }
 
   /** Proposes `value`, and resolves to the value that is chosen for ever. */

@@ -10,6 +10,7 @@ import { ROOT } from '../tests/support/server.ts';
 import { getEveryBlobAgain, useBlobs } from './chaos/blobs.ts';
 import { Chatter } from './chaos/chatter.ts';
 import { readEverythingAgain, useDecisions, useKeys, useLock } from './chaos/clients.ts';
+import { useGroup, useRing } from './chaos/fleet.ts';
 import { plant, PLANTS } from './chaos/plants.ts';
 import { Round } from './chaos/round.ts';
 import { makeTrouble, setFaults, sweepCrashes } from './chaos/schedule.ts';
@@ -49,6 +50,8 @@ async function playRound(round: Round, target: Target, schedule: Random): Promis
       useLock(round, `locks ${index}`, capacity),
     ),
     ...range(2).map((index) => useBlobs(round, `blobs ${index}`)),
+    ...range(3).map((index) => useRing(round, `ring ${index}`)),
+    ...range(2).map((index) => useGroup(round, `group ${index}`)),
     ...chatters.map((chatter) => chatter.run()),
   ]);
   await readEverythingAgain(round);

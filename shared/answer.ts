@@ -11,6 +11,7 @@ export const STATUS_OF_CODE = {
   not_holder: 409,
   stale_fence: 409,
   stale_epoch: 409,
+  stale_incarnation: 409,
   lease_expired: 410,
   history_lost: 410,
   condition_failed: 412,

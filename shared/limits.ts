@@ -43,6 +43,18 @@ export const LIMITS = {
   journalBytesPerNamespace: 1024 * MIB,
   blobBytes: MIB,
   blobsPerNode: 100_000,
+
+  groupsPerNamespace: 10_000,
+  membersPerGroup: 2000,
+  groupMembersPerNamespace: 5000,
+  minHeartbeatMs: 50,
+  maxHeartbeatMs: 300_000,
+  shards: 4096,
+
+  ringsPerNamespace: 10_000,
+  membersPerRing: 1000,
+  payloadBytes: 64 * KIB,
+
   messageBytes: 64 * KIB,
   /** For each lane of ordered channels, and for each other delivery. */
   channelsPerHistory: 100_000,
@@ -75,6 +87,7 @@ export const LIMITS = {
 export const DEFAULTS = {
   nodes: 5,
   ttlMs: 30_000,
+  heartbeatMs: 1000,
   pageSize: 100,
 } as const;
 

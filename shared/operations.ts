@@ -1,5 +1,7 @@
 import type { Positions } from './channels.ts';
+import type { GroupOperation, GroupReport, MemberOperation } from './groups.ts';
 import type { JsonText } from './json.ts';
+import type { RingOperation } from './rings.ts';
 
 export type LockMode = 'exclusive' | 'shared';
 
@@ -63,7 +65,15 @@ export type KeyOperation =
   | { type: 'kv.watch'; prefix: string; after?: number; limit: number };
 
 export type CoordinationOperation =
-  LeaseOperation | LockOperation | KeyOperation | PassToken | { type: 'floor'; raiseTo?: number };
+  | LeaseOperation
+  | LockOperation
+  | KeyOperation
+  | GroupOperation
+  | MemberOperation
+  | GroupReport
+  | RingOperation
+  | PassToken
+  | { type: 'floor'; raiseTo?: number };
 
 export type DecisionOperation =
   | { type: 'decision.propose'; name: string; k: number; value: JsonText }
@@ -115,16 +125,32 @@ export interface Seat {
 
 /** Any node serves these, where a coordination operation needs the token holder. */
 export type RoamingOperation =
-  ChannelOperation | DecisionOperation | JournalOperation | BlobOperation | Listing;
+  | ChannelOperation
+  | DecisionOperation
+  | JournalOperation
+  | BlobOperation
+  | MemberOperation
+  | Listing;
 
 /** A request that has been validated and authorised. */
 export type Operation = CoordinationOperation | RoamingOperation | { type: 'namespace.delete' };
 
 export function isRoaming(operation: Operation): operation is RoamingOperation {
+  if (/^group\.(?:beat|join|leave)$/.test(operation.type)) return true;
   return /^(?:channel|presence|socket|decision|journal|blob)\./.test(operation.type);
 }
 
-const URGENT = new Set(['lease.renew', 'lease.revoke', 'lock.release', 'lock.undo', 'lock.force']);
+const URGENT = new Set([
+  'lease.renew',
+  'lease.revoke',
+  'lock.release',
+  'lock.undo',
+  'lock.force',
+  'ring.pass',
+  'ring.leave',
+  'group.leave',
+  'group.report',
+]);
 
 /** Whether an operation keeps or frees what a client holds. Overload turns these away last. */
 export function isUrgent(operation: Operation): boolean {
@@ -143,6 +169,8 @@ export interface Faults {
   loss: number;
   duplicate: number;
   delayMs: number;
+  /** If given, only calls to and from these nodes are delayed. */
+  slow?: number[];
 }
 
 export const NO_FAULTS: Faults = {
@@ -154,6 +182,10 @@ export const NO_FAULTS: Faults = {
   delayMs: 0,
 };
 
-export function nodesNamedIn({ crashed, partitions, stalled }: Faults): number[] {
-  return [...crashed, ...stalled, ...partitions.flat()];
+export function nodesNamedIn({ crashed, partitions, slow = [], stalled }: Faults): number[] {
+  return [...crashed, ...stalled, ...slow, ...partitions.flat()];
+}
+
+export function delayBetween({ delayMs, slow }: Faults, a: number, b: number): number {
+  return slow === undefined || slow.includes(a) || slow.includes(b) ? delayMs : 0;
 }

@@ -5,10 +5,7 @@ import { DEFAULTS } from '../../shared/limits.ts';
 import { duration, readValue, wholeNumber } from '../arguments.ts';
 import type { Context } from '../context.ts';
 import { formatTable, tell } from '../output.ts';
-import { exitCodeOfSignal, FORWARDED_SIGNALS, supervise } from '../supervise.ts';
-
-/** The client gives up a tenth of the lease early. The command gets half of that to stop in. */
-const GRACE_SHARE = 0.05;
+import { exitCodeOfSignal, FORWARDED_SIGNALS, GRACE_SHARE, supervise } from '../supervise.ts';
 
 interface Options {
   ttl?: number;

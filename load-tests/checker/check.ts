@@ -1,8 +1,8 @@
 import { SETTINGS } from '../../shared/settings.ts';
 import { ChannelAudit } from '../../tests/simulator/channel-audit.ts';
-import { Violation } from '../../tests/simulator/violation.ts';
 import { checkBlobs } from './blobs.ts';
-import { bySubject, type Entry, type Finding } from './history.ts';
+import { checkGroups, checkRings } from './fleet.ts';
+import { bySubject, findingsOf, type Entry, type Finding } from './history.ts';
 import { checkLinearizable, shrink } from './linearizability.ts';
 import { checkLocks } from './locks.ts';
 import { register } from './register.ts';
@@ -16,6 +16,8 @@ export function checkHistory(entries: Entry[], budgetMs = 5000): Finding[] {
     ...checkLocks(entries),
     ...checkBlobs(entries),
     ...checkChannels(entries),
+    ...checkRings(entries),
+    ...checkGroups(entries),
   ];
 }
 
@@ -66,7 +68,7 @@ function checkChannels(entries: Entry[]): Finding[] {
       if (id !== undefined) publication.ids.add(id);
     }
   }
-  try {
+  return findingsOf(() => {
     for (const [channel, all] of bySubject(entries, 'receive')) {
       for (const receipts of Map.groupBy(all, ({ client }) => client).values()) {
         const reading = audit.newReading(channel);
@@ -79,10 +81,5 @@ function checkChannels(entries: Entry[]): Finding[] {
       }
     }
     audit.check();
-    return [];
-  } catch (error) {
-    if (!(error instanceof Violation)) throw error;
-    const [message = '', ...evidence] = error.message.split('\n  ');
-    return [{ verdict: 'violated', message, evidence: evidence.slice(0, 1) }];
-  }
+  }, 1);
 }

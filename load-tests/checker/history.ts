@@ -1,9 +1,10 @@
 // One line of a recorded history. docs/testing.md describes the format.
+import { Violation } from '../../tests/simulator/violation.ts';
 import type { RegisterStep } from './register.ts';
 
 export interface Span {
   client: string;
-  /** A key, a decision, a lock or a channel. */
+  /** A key, a decision, a lock, a channel, a ring or a group. */
   subject: string;
   startMs: number;
   endMs: number;
@@ -37,6 +38,21 @@ export type Fact =
     }
   /** The subject is the blob's hash. `hash` is what a put answered, or that of the bytes that came. */
   | { type: 'blob'; op: 'put' | 'get'; hash?: string }
+  /** `passed` is the outcome of its pass, whose payload is its count. */
+  | {
+      type: 'turn';
+      lease: string;
+      count: number;
+      payload: number | null;
+      skipped: number;
+      passed: Span['outcome'];
+    }
+  | { type: 'join'; incarnation: number }
+  | {
+      type: 'view';
+      view: number;
+      members: (readonly [member: string, incarnation: number, state: string])[];
+    }
   | { type: 'fault'; fault: unknown };
 
 export type Entry = Span & Fact;
@@ -55,4 +71,16 @@ export function bySubject<Type extends Fact['type']>(
 ): Map<string, EntryOf<Type>[]> {
   const matching = entries.filter((entry): entry is EntryOf<Type> => entry.type === type);
   return Map.groupBy(matching, ({ subject }) => subject);
+}
+
+/** Runs one of the simulator's checks. */
+export function findingsOf(check: () => void, evidenceCount = 2): Finding[] {
+  try {
+    check();
+    return [];
+  } catch (error) {
+    if (!(error instanceof Violation)) throw error;
+    const [message = '', ...evidence] = error.message.split('\n  ');
+    return [{ verdict: 'violated', message, evidence: evidence.slice(0, evidenceCount) }];
+  }
 }

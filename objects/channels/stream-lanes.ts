@@ -56,10 +56,13 @@ export class StreamLanes implements Replicated {
     return (this.#open.get(id) ?? this.#openLane(id)).lane;
   }
 
+  get active(): Lane<StreamOperation>[] {
+    const open = [...this.#open.values()];
+    return open.filter(({ activity }) => activity.remainingMs > 0).map(({ lane }) => lane);
+  }
+
   runRound(): void {
-    for (const { activity, lane } of this.#open.values()) {
-      if (activity.remainingMs > 0) lane.runRound();
-    }
+    for (const lane of this.active) lane.runRound();
   }
 
   digest(): Positions {

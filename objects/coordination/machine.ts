@@ -1,4 +1,8 @@
+import { success } from '../../shared/answer.ts';
 import { isUrgent, type CoordinationOperation } from '../../shared/operations.ts';
+import { configure, confirm, join, leave, takeFinding } from '../groups/membership.ts';
+import { getGroup, listGroups } from '../groups/observe.ts';
+import { groupTotalsIn } from '../groups/records.ts';
 import { getKey, listKeys } from '../keys/read.ts';
 import { keyTotalsIn } from '../keys/records.ts';
 import { transact } from '../keys/transaction.ts';
@@ -15,6 +19,9 @@ import { getLock, listLocks } from '../locks/observe.ts';
 import { totals, type FollowUp } from '../locks/records.ts';
 import { force, release, undo } from '../locks/release.ts';
 import { forgetFreeLocks, forgetTimeouts } from '../locks/sweeps.ts';
+import { getRing, listRings } from '../rings/observe.ts';
+import { awaitTurn, deleteRing, leaveRing, passTurn } from '../rings/rings.ts';
+import { vacateOneSeat } from '../rings/token.ts';
 import { raiseFloor } from './floor.ts';
 
 const MANY_LEASES = 1000;
@@ -53,6 +60,33 @@ function execute(ledger: Ledger, task: Task<CoordinationOperation>): Outcome {
       return listKeys(ledger, operation);
     case 'kv.watch':
       return watch(ledger, { ...task, operation });
+    case 'group.join':
+      return { answer: join(ledger, operation) };
+    case 'group.beat':
+      return { answer: confirm(ledger, operation) };
+    case 'group.leave':
+      return { answer: leave(ledger, operation) };
+    case 'group.configure':
+      return { answer: configure(ledger, operation) };
+    case 'group.report':
+      for (const finding of operation.findings) takeFinding(ledger, finding);
+      return { answer: success({}) };
+    case 'group.get':
+      return getGroup(ledger.step, { ...task, operation });
+    case 'group.list':
+      return { answer: listGroups(ledger.step, operation) };
+    case 'ring.await':
+      return awaitTurn(ledger, { ...task, operation });
+    case 'ring.pass':
+      return { answer: passTurn(ledger, operation) };
+    case 'ring.leave':
+      return { answer: leaveRing(ledger, operation) };
+    case 'ring.delete':
+      return { answer: deleteRing(ledger, operation) };
+    case 'ring.get':
+      return { answer: getRing(ledger, operation) };
+    case 'ring.list':
+      return { answer: listRings(ledger, operation) };
     case 'floor':
       return raiseFloor(ledger, operation.raiseTo);
     case 'token.pass':
@@ -77,10 +111,12 @@ function settle(ledger: Ledger): void {
 
 function runChore(ledger: Ledger, chore: FollowUp): void {
   if (chore[0] === 'expire') expireKeys(ledger, chore[1], chore[2]);
+  else if (chore[0] === 'vacate') vacateOneSeat(ledger, chore[1], chore[2]);
+  else if (chore[0] === 'forget') leave(ledger, { name: chore[1], member: chore[2] });
   else runLockChore(ledger, chore);
 }
 
-/** The state machine of the coordination lane: leases, locks and keys. */
+/** The state machine of the coordination lane: leases, locks, keys, groups and rings. */
 export const coordination: Machine<CoordinationOperation> = {
   execute(task, step) {
     const ledger = new Ledger(step);
@@ -95,7 +131,8 @@ export const coordination: Machine<CoordinationOperation> = {
     settle(ledger);
   },
 
-  hasWaiters: (state) => (totals.get(state, [])?.waiterCount ?? 0) > 0,
+  hasWaiters: (state) =>
+    (totals.get(state, [])?.waiterCount ?? 0) > 0 || groupTotalsIn(state).trustedCount > 0,
 
   needsAlarm: (state) =>
     (totals.get(state, [])?.leaseCount ?? 0) > MANY_LEASES || keyTotalsIn(state).leasedCount > 0,

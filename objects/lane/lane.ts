@@ -8,7 +8,7 @@ import { Succession, type Verdict } from '../ring/succession.ts';
 import { carryingToken, Token } from '../ring/token.ts';
 import type { Deadlines } from '../runtime/deadlines.ts';
 import type { Host } from '../runtime/host.ts';
-import type { Reachability } from '../runtime/network.ts';
+import type { Method, Reachability } from '../runtime/network.ts';
 import type { Peers } from '../runtime/peers.ts';
 import type { Roster } from '../runtime/roster.ts';
 import type { Tuning } from '../runtime/tuning.ts';
@@ -19,10 +19,13 @@ import type { Call, Caller, DeclineReason } from './call.ts';
 import type { Machine } from './machine.ts';
 import { Term, type TermListener, type TermParts } from './term.ts';
 
-/** The lane of leases, locks and keys. */
+/** The lane of leases, locks, keys, groups and rings. */
 export const COORDINATION_LANE = 0;
 
 const EAGERNESS_MS = 3000;
+
+/** The sender finds the holder slow, and other nodes not. */
+const YIELD: Method<null, null> = { name: 'ring.yield' };
 
 /** Whether the namespace is in use, which is when rounds and heartbeats run. */
 export interface Activity {
@@ -76,6 +79,10 @@ export class Lane<Operation> {
       isLeading: () => this.#term !== undefined,
     });
     follow(this.#parts, (forMs) => activity.extend(forMs));
+    network.serve(YIELD, (_request, respond, from) => {
+      if (this.#term !== undefined) this.#listener().onHandOver('slow', from);
+      respond(null);
+    });
     network.serve(FOLLOW_CLOSELY, (applied, respond, from) => {
       respond(null);
       this.#eagerUntilMs.set(from, host.now() + EAGERNESS_MS);
@@ -114,6 +121,10 @@ export class Lane<Operation> {
   followClosely(): void {
     const { log, network, token } = this.#parts;
     if (token.role !== 'holder') network.call(token.holder, FOLLOW_CLOSELY, log.applied);
+  }
+
+  askForToken(): void {
+    this.#parts.network.call(this.token.holder, YIELD, null);
   }
 
   runRound(): void {
@@ -192,4 +203,7 @@ export class Lane<Operation> {
 }
 
 /** A lane whose machine does not matter. */
-export type AnyLane = Pick<Lane<unknown>, 'token' | 'log' | 'submit' | 'locate' | 'runRound'>;
+export type AnyLane = Pick<
+  Lane<unknown>,
+  'token' | 'log' | 'submit' | 'locate' | 'runRound' | 'askForToken'
+>;

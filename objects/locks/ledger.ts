@@ -88,6 +88,7 @@ export class Ledger {
     this.totals.leaseCount--;
     if (lease.claimCount > 0) this.followUps.push(['free', lease.id, '']);
     if (lease.hasKeys) this.followUps.push(['expire', lease.id, '']);
+    if (lease.hasSeats) this.followUps.push(['vacate', lease.id, '']);
   }
 
   #unwatch({ dueAtMs, id }: Lease): void {

@@ -1,18 +1,15 @@
 import { success } from '../../shared/answer.ts';
-import { encodeCursor } from '../../shared/cursor.ts';
 import { parseExactly } from '../../shared/json.ts';
 import { LIMITS } from '../../shared/limits.ts';
 import type { OperationOf } from '../../shared/operations.ts';
 import type { Outcome, Task } from '../lane/machine.ts';
-import { after, startingWith } from '../state/keys.ts';
+import { listByName } from '../coordination/listing.ts';
 import { queueRange } from './claims.ts';
 import { remainingMsOf } from './lease-time.ts';
 import type { Ledger } from './ledger.ts';
 import { freed, holders, leases, locks, queue, topicOfLock, values } from './records.ts';
 import type { Claim, Lock } from './records.ts';
 
-/** A page of locks ends early once it is about this large. */
-const PAGE_SIZE = 1024 * 1024;
 const SIZE_PER_CLAIM = 128;
 
 /** A description, with roughly the size of its JSON. No description shows a lease id. */
@@ -35,22 +32,10 @@ export function getLock(ledger: Ledger, task: Task<OperationOf<'lock.get'>>): Ou
 }
 
 export function listLocks(ledger: Ledger, operation: OperationOf<'lock.list'>): Outcome {
-  const { afterName, limit, prefix } = operation;
-  const matching = startingWith(locks.key([prefix]));
-  const range = afterName === undefined ? matching : after(locks.key([afterName]), matching);
-  const page: object[] = [];
-  let size = 0;
-  let lastName = '';
-  for (const lock of locks.scan(ledger.state, range)) {
-    if (page.length >= limit || size >= PAGE_SIZE) {
-      return { answer: success({ locks: page, cursor: encodeCursor(lastName) }) };
-    }
-    const description = describeLock(ledger, lock);
-    page.push(description.body);
-    size += description.size;
-    lastName = lock.name;
-  }
-  return { answer: success({ locks: page, cursor: null }) };
+  const describe = (lock: Lock): Sized<object> => describeLock(ledger, lock);
+  return {
+    answer: listByName(ledger.state, operation, { field: 'locks', table: locks, describe }),
+  };
 }
 
 /** The holders in the order of their grants. */

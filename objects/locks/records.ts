@@ -32,6 +32,8 @@ export interface Lease {
   claimCount: number;
   /** Keys have been attached to it, and some may still be. */
   hasKeys?: true;
+  /** The same for seats in rings. */
+  hasSeats?: true;
 }
 
 /** A lock that is held. A free one has no record. */
@@ -103,7 +105,11 @@ export type LockChore =
   | [kind: 'promote', name: string]
   | [kind: 'evict', name: string, fromFence: number, lastFence: number];
 
-export type FollowUp = LockChore | [kind: 'expire', lease: string, fromKey: string];
+export type FollowUp =
+  | LockChore
+  | [kind: 'expire', lease: string, fromKey: string]
+  | [kind: 'vacate', lease: string, fromName: string]
+  | [kind: 'forget', group: string, member: string];
 
 export const topicOfClaim = (claimId: number): string => `claim ${claimId}`;
 export const topicOfLock = (name: string): string => `lock ${name}`;

@@ -8,6 +8,7 @@ import type { Blobs } from '../blobs/blobs.ts';
 import type { Channels } from '../channels/channels.ts';
 import { describeMembers } from '../channels/member-table.ts';
 import type { Decisions } from '../decisions/decisions.ts';
+import type { Groups } from '../groups/groups.ts';
 import { type Call } from '../lane/call.ts';
 import { COORDINATION_LANE, type AnyLane } from '../lane/lane.ts';
 import { dispatchAnchored } from '../routing/anchor.ts';
@@ -34,6 +35,7 @@ export interface DeskParts {
     channels: Channels;
     decisions: Decisions;
     blobs: Blobs;
+    groups: Groups;
     sockets: Sockets;
     lane(id: number): AnyLane;
   };
@@ -108,6 +110,10 @@ export class Desk {
       case 'blob.put':
       case 'blob.get':
         return this.#parts.member.blobs.checkFitness(operation, onDone);
+      case 'group.beat':
+      case 'group.join':
+      case 'group.leave':
+        return onDone(!this.#parts.member.groups.isCutOff);
       case 'decision.propose':
       case 'decision.get':
         return decisions.detector.probe(({ servableK }) => onDone(servableK.includes(operation.k)));
@@ -157,6 +163,10 @@ export class Desk {
       case 'blob.put':
       case 'blob.get':
         return this.#parts.member.blobs.perform({ ...call, operation }, respond);
+      case 'group.beat':
+      case 'group.join':
+      case 'group.leave':
+        return this.#parts.member.groups.perform({ ...call, operation }, respond);
       case 'socket.seat':
         return this.#seat({ ...call, operation }, respond);
     }

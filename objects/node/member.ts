@@ -2,10 +2,13 @@ import { Blobs } from '../blobs/blobs.ts';
 import { Channels } from '../channels/channels.ts';
 import { coordination } from '../coordination/machine.ts';
 import { Decisions } from '../decisions/decisions.ts';
+import { Groups } from '../groups/groups.ts';
+import { groupTotalsIn } from '../groups/records.ts';
 import { keyTotalsIn } from '../keys/records.ts';
 import { READ_CLOCK } from '../lane/clock-check.ts';
 import { COORDINATION_LANE, Lane, type AnyLane, type LaneParts } from '../lane/lane.ts';
 import { NO_TOTALS, totals } from '../locks/records.ts';
+import { SlowHolders } from '../ring/slow-holders.ts';
 import { Load } from '../runtime/load.ts';
 import type { Reachability } from '../runtime/network.ts';
 import { Sockets } from '../sockets/sockets.ts';
@@ -33,6 +36,7 @@ export class Member {
   readonly channels: Channels;
   readonly decisions: Decisions;
   readonly blobs: Blobs;
+  readonly groups: Groups;
   readonly sockets: Sockets;
   readonly #rounds: Rounds;
   readonly #coordination: AnyLane;
@@ -40,11 +44,14 @@ export class Member {
   constructor(parts: MemberParts) {
     const { deadlines, host, peers, roster } = parts;
     const view = new View(host, roster);
-    const tester = new Tester(peers, roster, view, parts.tuning.testing);
+    const slowHolders = new SlowHolders(host, peers);
+    const tester = new Tester(slowHolders, roster, view, parts.tuning.testing);
     const rounds = new Rounds(host, deadlines, () => {
+      slowHolders.runRound((node) => this.#relieve(node));
       tester.runRound();
       this.#coordination.runRound();
       this.channels.runRound();
+      this.groups.runRound();
     });
 
     // The view takes rounds to change. A missed call of our own is known at once.
@@ -64,7 +71,10 @@ export class Member {
     const load = new Load();
     const desk = new Desk({ ...parts, load, member: this });
     const lane = new Lane(shared, COORDINATION_LANE, coordination, {
-      onApplied: (changes) => this.channels.watches.onApplied(changes),
+      onApplied: (changes) => {
+        this.channels.watches.onApplied(changes);
+        this.groups.onApplied(changes);
+      },
     });
     const channels = new Channels(shared, lane, (...call) => desk.callLane(...call));
     this.view = view;
@@ -72,11 +82,13 @@ export class Member {
     this.channels = channels;
     this.decisions = new Decisions(shared);
     this.blobs = new Blobs(shared, channels.repair);
+    this.groups = new Groups(shared, lane, (...call) => desk.callLane(...call));
     this.#rounds = rounds;
     this.#coordination = lane;
     this.sockets = new Sockets({
       ...parts,
       channels,
+      challenges: this.groups.challenges,
       load,
       fulfil: (...call) => desk.fulfil(...call),
     });
@@ -94,6 +106,7 @@ export class Member {
     const { claimCount, leaseCount, waiterCount } = totals.get(log, []) ?? NO_TOTALS;
     const { bytes, count } = keyTotalsIn(log);
     const blobs = this.blobs.store.totals;
+    const { memberCount, trustedCount } = groupTotalsIn(log);
     return {
       leases: leaseCount,
       holders: claimCount - waiterCount,
@@ -102,6 +115,8 @@ export class Member {
       key_bytes: bytes,
       blobs: blobs.count,
       blob_bytes: blobs.bytes,
+      group_members: memberCount,
+      group_suspects: memberCount - trustedCount,
     };
   }
 
@@ -110,5 +125,13 @@ export class Member {
     this.#rounds.extend(ROUNDS_AFTER_RESET_MS);
     this.channels.repair.askAround();
     this.blobs.sweep();
+  }
+
+  /** Asks a slow node for its tokens. Returns whether it holds any. */
+  #relieve(node: number): boolean {
+    const lanes = [this.#coordination, ...this.channels.streams.active];
+    const held = lanes.filter(({ token }) => token.holder === node);
+    for (const lane of held) lane.askForToken();
+    return held.length > 0;
   }
 }

@@ -183,6 +183,13 @@ export class ClusterNode {
           reply(verdict === 'held' ? { type: 'located' } : NOT_READY);
         });
       case 'enter':
+        if (
+          request.isRoaming &&
+          request.call.operation.type === 'group.beat' &&
+          member.groups.isCutOff
+        ) {
+          return reply(NOT_READY);
+        }
         return member.desk.take(request.call, (answer) => reply({ type: 'entered', answer }));
       case 'fitness':
         return member.desk.checkFitness(request.operation, (isFit) => {

@@ -25,6 +25,8 @@ const GAUGE_HELP: Record<string, string> = {
   key_bytes: 'Bytes in those keys and their values.',
   blobs: 'Blobs that the node has a copy of.',
   blob_bytes: 'Bytes in those blobs.',
+  group_members: "Members of groups in the node's replica.",
+  group_suspects: 'How many of those are suspected.',
 };
 
 export function describeCluster({ count, nodes, quorum, size }: Census): Answer {

@@ -45,7 +45,9 @@ class Roam {
     this.#route = route;
     this.#errand = errand;
     this.#question = withoutPayload(operation);
-    this.#affinity = hashOf(isOnOneNode ? operation.name : id);
+    this.#affinity = hashOf(
+      'member' in operation ? operation.member : isOnOneNode ? operation.name : id,
+    );
   }
 
   start(): void {

@@ -1,4 +1,4 @@
-import { NO_FAULTS, type Faults } from '../../shared/operations.ts';
+import { delayBetween, NO_FAULTS, type Faults } from '../../shared/operations.ts';
 
 const STORAGE_KEY = 'faults';
 
@@ -59,7 +59,8 @@ export class FaultInjector {
 
   /** Sends a call to `peer` through the faulty network. Each copy's `send` gets a reply filter. */
   transmit(peer: number, send: (isReplyLost: () => boolean) => void): void {
-    const { delayMs, duplicate } = this.#faults;
+    const { duplicate } = this.#faults;
+    const delayMs = delayBetween(this.#faults, this.#self, peer);
     const isLost = (): boolean => this.#isLost(peer);
     const sendCopy = (): void => {
       if (!this.isCrashed && !isLost()) send(isLost);

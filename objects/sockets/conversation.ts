@@ -5,6 +5,7 @@ import type { JsonText } from '../../shared/json.ts';
 import { LIMITS } from '../../shared/limits.ts';
 import { isUrgent } from '../../shared/operations.ts';
 import { draftOf, type Channels } from '../channels/channels.ts';
+import type { Challenges } from '../groups/challenges.ts';
 import { ATTEMPT_WINDOW_MS } from '../lane/call.ts';
 import type { Host } from '../runtime/host.ts';
 import { shareOf, weightOf, type Load } from '../runtime/load.ts';
@@ -19,6 +20,7 @@ type Respond = (answer: Answer) => void;
 export interface ConversationParts {
   host: Host;
   channels: Channels;
+  challenges: Challenges;
   load: Load;
   /** Does for a socket what the gateway does for an HTTP request. */
   fulfil(interpretation: Interpretation, caller: Session['caller'], respond: Respond): void;
@@ -81,9 +83,14 @@ export class Conversation {
     if (command.op === 'ping' && id !== undefined)
       session.send(frameOf(id, success({})), { isWorthSaving: false });
     if (command.op === 'ping') return;
-    if (command.op === 'sync') return this.#answer(id, success({}));
+    if (command.op === 'solve') this.#parts.challenges.onSolved(session, command);
+    if (command.op === 'sync' || command.op === 'solve') return this.#answer(id, success({}));
 
-    const respond = this.#admit(command, (answer) => this.#answer(id, answer));
+    const respond = this.#admit(command, (answer) => {
+      const enrols = command.op === 'call' && answer.status === 200 ? command.enrols : undefined;
+      if (enrols !== undefined) this.#parts.challenges.enrol(enrols, session);
+      this.#answer(id, answer);
+    });
     if (respond === undefined) return;
     const arrivedAtMs = this.#parts.host.now();
     if (command.op === 'call') return this.#call(command, arrivedAtMs, respond);

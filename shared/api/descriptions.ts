@@ -88,6 +88,42 @@ export const DESCRIPTIONS: Record<string, [summary: string, answer?: z.ZodRawSha
   'POST /blobs': ['Store bytes under their SHA-256, or renew them', { hash: text }],
   'GET /blobs/{hash}': ["Read a blob's bytes"],
   'GET /socket': ['Upgrade to a websocket for channels, watches and any call'],
+  'POST /groups/{name}': [
+    'Join a group, or send a heartbeat',
+    { incarnation: count, intervalMs: count },
+  ],
+  'DELETE /groups/{name}': ['Leave a group', {}],
+  'PUT /groups/{name}': [
+    "Replace a group's settings",
+    { view: count, intervalMs: count.optional() },
+  ],
+  'GET /groups/{name}': [
+    'Read a group, or wait for its next view',
+    {
+      view: count,
+      members: listOf({ member: text, state: z.enum(['trusted', 'suspected']), recommended: flag }),
+      leader: text.nullable(),
+      shards: z.array(text.nullable()),
+    },
+  ],
+  'GET /groups': [
+    'List the groups',
+    { groups: listOf({ name: text, view: count, memberCount: count }), cursor },
+  ],
+  'POST /rings/{name}': [
+    'Join a ring, and await the token',
+    { count, payload: json, skipped: count },
+  ],
+  'PUT /rings/{name}': ['Pass the token on', {}],
+  'DELETE /rings/{name}': ['Leave a ring, or delete it by force', {}],
+  'GET /rings/{name}': [
+    'Read a ring',
+    { count, payload: json, members: listOf({ owner: text.nullable(), state: text }) },
+  ],
+  'GET /rings': [
+    'List the rings',
+    { rings: listOf({ name: text, count, memberCount: count }), cursor },
+  ],
   'GET /cluster': [
     'Describe the nodes',
     {

@@ -11,7 +11,7 @@ import { authorize, type Caller } from './access.ts';
 import * as field from './fields.ts';
 import { check, ENVELOPE_NESTING, isObject, readFields } from './input.ts';
 import { interpret, type Interpretation } from './interpret.ts';
-import { checkPlainPrefix } from './names.ts';
+import { checkMemberId, checkPlainName, checkPlainPrefix } from './names.ts';
 import { needOfChannel, positionsIn } from './resources/channels.ts';
 
 export interface Subscribe {
@@ -26,7 +26,11 @@ export interface Subscribe {
 export type Command =
   | ({ op: 'subscribe' } & Subscribe)
   | { op: 'unsubscribe'; channel: string }
-  | ({ op: 'call' } & Interpretation)
+  | ({
+      op: 'call';
+      /** The incarnation that asks for challenges. */ enrols?: number;
+    } & Interpretation)
+  | { op: 'solve'; incarnation: number; nonce: number; count: number }
   | { op: 'sync'; n: number }
   | { op: 'ping' };
 
@@ -37,6 +41,8 @@ const OP = field.oneOf([
   'unwatch',
   'publish',
   'call',
+  'heartbeat',
+  'solve',
   'sync',
   'ping',
 ]);
@@ -68,6 +74,18 @@ const CALL = z.object({
   body: z.unknown().optional(),
   key: field.text().optional(),
 });
+const HEARTBEAT = z.object({
+  group: field.text(),
+  member: field.text(),
+  incarnation: field.revision,
+});
+
+const SOLVE = z.object({
+  incarnation: field.revision,
+  nonce: field.integer(0),
+  count: field.integer(0),
+});
+
 const SYNC = z.object({ n: field.integer(0) });
 const PING = z.object({});
 
@@ -127,6 +145,13 @@ export function readCommand(object: unknown, caller: Caller): Command {
     }
     case 'call':
       return readCall(readFields(CALL, fields), caller);
+    case 'heartbeat': {
+      const { group, ...body } = readFields(HEARTBEAT, fields);
+      const path = `/groups/${encodeURIComponent(checkPlainName(group))}`;
+      return { ...readCall({ method: 'POST', path, body }, caller), enrols: body.incarnation };
+    }
+    case 'solve':
+      return { op: 'solve', ...readFields(SOLVE, fields) };
     case 'sync':
       return { op: 'sync', ...readFields(SYNC, fields) };
     case 'ping':
@@ -145,13 +170,11 @@ function readSubscribe(fields: object, { namespace, principal }: Caller): Subscr
   const subscribe = { channel, after: positionsIn(channel, after), eachCursor };
   if (presence === undefined) return subscribe;
 
-  if (!/^[^\p{Control}\p{Surrogate}]+$/u.test(presence.id)) {
-    throw invalid('A member\'s "id" must not be empty, or have control characters.');
-  }
+  checkMemberId(presence.id, 'A member\'s "id"');
   return { ...subscribe, presence };
 }
 
-function readCall(call: z.output<typeof CALL>, caller: Caller): Command {
+function readCall(call: z.output<typeof CALL>, caller: Caller): Command & { op: 'call' } {
   const [, path = '', query = ''] = /^([^?]*)\??(.*)$/s.exec(call.path) ?? [];
   const body = call.body === undefined ? '' : JSON.stringify(call.body);
   const request = {

@@ -64,3 +64,8 @@ export function checkName(name: string, knownWords: readonly string[] = []): Spl
 export function checkPrefix(prefix: string, knownWords: readonly string[] = []): SplitName {
   return split(checkPlainPrefix(prefix), knownWords);
 }
+
+export function checkMemberId(id: string, subject: string): string {
+  if (/^[^\p{Control}\p{Surrogate}]+$/u.test(id)) return id;
+  throw invalid(`${subject} must not be empty, or have control characters.`);
+}

@@ -6,11 +6,13 @@ import { blobEndpoints } from './resources/blobs.ts';
 import { channelEndpoints } from './resources/channels.ts';
 import { clusterEndpoints, faultEndpoints } from './resources/cluster.ts';
 import { decisionEndpoints } from './resources/decisions.ts';
+import { groupEndpoints } from './resources/groups.ts';
 import { journalEndpoints } from './resources/journals.ts';
 import { keyEndpoints } from './resources/keys.ts';
 import { leaseEndpoints } from './resources/leases.ts';
 import { lockEndpoints } from './resources/locks.ts';
 import { namespaceEndpoints } from './resources/namespace.ts';
+import { ringEndpoints } from './resources/rings.ts';
 import { transactionEndpoint } from './resources/transactions.ts';
 
 /** Every call under a namespace. */
@@ -23,6 +25,8 @@ export const ENDPOINTS = [
   ...journalEndpoints,
   ...channelEndpoints,
   ...blobEndpoints,
+  ...groupEndpoints,
+  ...ringEndpoints,
   ...clusterEndpoints,
   ...namespaceEndpoints,
   ...faultEndpoints,

@@ -109,6 +109,13 @@ describe('from the packed file', () => {
     expect(stdout).toMatch(/^Starting after step [5-9]\n.*The sum is 650\n$/s);
   });
 
+  test('a ring detects termination and elects a leader, with a worker killed in each', async () => {
+    const runs = ['ring-termination.js', 'ring-election.js'].map((name) => example(name).done);
+    const [termination, election] = await Promise.all(runs);
+    expect(termination.stdout).toMatch(/finds 1 dead\nAll workers are idle\nJobs left: 0\n$/);
+    expect(election.stdout.match(/follows \d/g)).toEqual(['follows 7', 'follows 7', 'follows 7']);
+  });
+
   test('the next candidate leads when the leader is killed', async () => {
     using first = example('election.js', 'first');
     await first.says('first leads');

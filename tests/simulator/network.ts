@@ -17,6 +17,8 @@ export interface Weather {
   duplicate: number;
   /** Whether messages are dropped in this direction. */
   isCut: (from: number, to: number) => boolean;
+  /** Added to the latency in this direction. */
+  lagMs?: (from: number, to: number) => number;
 }
 
 export function calmWeather(latencyMs: number): Weather {
@@ -64,10 +66,11 @@ export class Network {
   }
 
   #carry(from: number, to: number, arrive: () => void): void {
-    const { delayed, isCut, latencyMs, loss, maxDelayMs } = this.weather;
+    const { delayed, isCut, lagMs, latencyMs, loss, maxDelayMs } = this.weather;
     const random = this.#random;
     if (isCut(from, to) || random.chance(loss)) return;
     const heldUpMs = random.chance(delayed) ? random.duration(1, maxDelayMs) : 0;
-    this.#timeline.after(latencyMs * random.between(0.5, 1.5) + heldUpMs, arrive);
+    const usualMs = latencyMs * random.between(0.5, 1.5) + (lagMs?.(from, to) ?? 0);
+    this.#timeline.after(usualMs + heldUpMs, arrive);
   }
 }

@@ -9,11 +9,13 @@ import { BlobClients } from './blob-clients.ts';
 import { ChannelClients } from './channel-clients.ts';
 import { Crowd, type Tallies, type Workload } from './crowd.ts';
 import { DecisionClients } from './decision-clients.ts';
+import { GroupClients } from './group-clients.ts';
 import { JournalClients } from './journal-clients.ts';
 import { KeyClients } from './key-clients.ts';
 import { LockClients } from './lock-clients.ts';
 import { Nemesis } from './nemesis.ts';
 import { Random } from './random.ts';
+import { RingClients } from './ring-clients.ts';
 import { insist } from './violation.ts';
 import { World } from './world.ts';
 
@@ -26,6 +28,8 @@ const IDLE_MS = 30_000;
 export const WORKLOADS = {
   locks: LockClients,
   channels: ChannelClients,
+  groups: GroupClients,
+  rings: RingClients,
   keys: KeyClients,
   decisions: DecisionClients,
   blobs: BlobClients,

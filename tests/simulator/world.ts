@@ -1,6 +1,6 @@
 import { range } from '../../objects/runtime/roster.ts';
 import { TUNING, type Tuning } from '../../objects/runtime/tuning.ts';
-import { NO_FAULTS, type Faults } from '../../shared/operations.ts';
+import { delayBetween, NO_FAULTS, type Faults } from '../../shared/operations.ts';
 import { Gateway } from './gateway.ts';
 import { calmWeather, GATEWAY, Network } from './network.ts';
 import { SimulatedObject } from './object.ts';
@@ -58,7 +58,7 @@ export class World {
 
   /** What `PUT /faults` does. */
   injectFaults(faults: Faults): void {
-    const { crashed, delayMs, duplicate, loss, partitions, stalled } = faults;
+    const { crashed, duplicate, loss, partitions, stalled } = faults;
     this.faults = faults;
     const { size } = this.#options;
     const sideOf = (node: number): number => partitions.findIndex((side) => side.includes(node));
@@ -66,7 +66,9 @@ export class World {
       from !== GATEWAY &&
       to !== GATEWAY &&
       (sideOf(from) !== sideOf(to) || this.random.chance(loss));
-    this.network.weather = { ...calmWeather(1 + delayMs / 2), duplicate, isCut };
+    const lagMs = (from: number, to: number): number =>
+      from === GATEWAY || to === GATEWAY ? 0 : delayBetween(faults, from, to) / 2;
+    this.network.weather = { ...calmWeather(1), duplicate, isCut, lagMs };
 
     const first = this.object(0).wake().node.identity;
     first.createIfFirst(size);

@@ -6,6 +6,7 @@ export class TestSocket {
   cursor;
   closure;
   wire;
+  onPush;
   isEchoing;
   #api;
   #lastId = 0;
@@ -35,6 +36,7 @@ export class TestSocket {
     this.texts.push(text);
     for (const frame of [JSON.parse(text)].flat()) {
       this.frames.push(frame);
+      this.onPush?.(frame);
       this.cursor = frame.cursor ?? this.cursor;
       if (frame.op === 'sync' && this.isEchoing) this.send(frame);
     }

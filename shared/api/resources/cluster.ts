@@ -57,6 +57,7 @@ const setFaults = endpoint({
     loss: fraction().default(0),
     duplicate: fraction().default(0),
     delayMs: integer(0, MAX_DELAY_MS).default(0),
+    slow: nodes.optional(),
   }),
   plan({ body: faults }) {
     const listed = faults.partitions.flatMap((side) => [...new Set(side)]);

@@ -5,6 +5,7 @@ import type { Acquire, LockOperation } from '../../operations.ts';
 import { endpoint, NO_FIELDS } from '../endpoint.ts';
 import * as field from '../fields.ts';
 import { checkName, checkPrefix } from '../names.ts';
+import { listing } from './listing.ts';
 
 const acquire = endpoint({
   method: 'POST',
@@ -93,19 +94,6 @@ const observe = endpoint({
   }),
 });
 
-const list = endpoint({
-  method: 'GET',
-  path: '/locks',
-  query: z.object({
-    prefix: field.text().default(''),
-    limit: field.pageLimit.default(DEFAULTS.pageSize),
-    cursor: field.pageCursor.optional(),
-  }),
-  body: NO_FIELDS,
-  plan: ({ query: { cursor, limit, prefix } }) => ({
-    need: { access: 'read', name: checkPrefix(prefix).rest },
-    intent: { type: 'read', operation: { type: 'lock.list', prefix, afterName: cursor, limit } },
-  }),
-});
+const list = listing('/locks', 'lock.list', (prefix) => checkPrefix(prefix).rest);
 
 export const lockEndpoints = [acquire, release, observe, list];
