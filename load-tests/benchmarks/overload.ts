@@ -32,23 +32,26 @@ async function flood(rig: Rig, url: string, http: HttpClient): Promise<void> {
     await http.expectOk('POST', `${BASE}/locks/held-${index}`, JSON.stringify({ lease }));
   }
   const tally: Record<string, Record<string, number>> = {};
-  const note = (call: string, { status = 0 }: { status?: number }): number => {
+  const note = async (call: string, sent: Promise<{ status?: number }>): Promise<number> => {
+    const startMs = performance.now();
+    const { status = 0 } = await sent;
     const counts = (tally[call] ??= {});
     counts[status] = (counts[status] ?? 0) + 1;
+    counts.longestMs = Math.max(counts.longestMs ?? 0, Math.round(performance.now() - startMs));
     return status;
   };
   let [acquireCount, releaseCount] = [0, 0];
   await Promise.all([
     ...sockets.map((socket) =>
       repeat({ clientCount: callsPerSocket, durationMs }, 1, async () => {
-        const answer = await socket.send('POST', `/locks/flood-${acquireCount++}`);
-        if (note('acquires', answer) === 429) await setTimeout(retryAfterMs);
+        const answer = socket.send('POST', `/locks/flood-${acquireCount++}`);
+        if ((await note('acquires', answer)) === 429) await setTimeout(retryAfterMs);
       }),
     ),
     repeat({ clientCount: 1, durationMs }, 2, async () => {
-      note('renewals', await http.send('PUT', `${BASE}/leases/${lease}`));
+      await note('renewals', http.send('PUT', `${BASE}/leases/${lease}`));
       const path = `${BASE}/locks/held-${releaseCount++}?lease=${lease}`;
-      note('releases', await http.send('DELETE', path));
+      await note('releases', http.send('DELETE', path));
       await setTimeout(durationMs / HELD_COUNT);
     }),
   ]);
