@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { range } from '../objects/runtime/roster.ts';
 import { countWrites, splitAndPropose } from './papers/agreement.ts';
 import { broadcast } from './papers/broadcast.ts';
-import { countTests } from './papers/hyperdht.ts';
+import { countTests, oneHopShare } from './papers/hyperdht.ts';
 import { append } from './papers/journals.ts';
 import { broadcastCausally, countLeaderless } from './papers/order.ts';
 import { decide } from './papers/paxos.ts';
@@ -24,6 +24,11 @@ test('a round has n d tests, and news of a crash takes d rounds', () => {
 test('DiVHA makes fewer tests than the VCube, and news is no slower', () => {
   expect(countTests(8, [1, 2, 4])).toEqual({ divha: 17, vcube: 21 });
   expect(Math.max(...detectCrash(16, 'in step', 'divha').delays)).toBeCloseTo(4, 1);
+});
+
+test('a get takes one hop, unless it meets a crashed node', () => {
+  expect(oneHopShare(8, [], 40)).toBe(1);
+  expect(oneHopShare(8, [1], 40)).toBeLessThan(1);
 });
 
 test('a broadcast to 1,024 nodes takes 2 (n - 1) messages, and log2 n calls of any node', () => {

@@ -3,8 +3,11 @@ import { range } from '../../objects/runtime/roster.ts';
 import { assignTests } from '../../objects/vcube/divha.ts';
 import { dimension, testedBy } from '../../objects/vcube/topology.ts';
 import { Random } from '../../tests/simulator/random.ts';
-import { mean, slashed, type Family, type Table } from './table.ts';
+import { Namespace } from './namespace.ts';
+import { mean, percent, slashed, type Family, type Table } from './table.ts';
 import { detectCrash } from './vcube.ts';
+
+const GET_INTERVAL_MS = 100;
 
 /** The tests of one round, once all agree on who is down. */
 export function countTests(size: number, down: number[]): { divha: number; vcube: number } {
@@ -48,4 +51,32 @@ function dissemination(): Table {
   };
 }
 
-export const HYPERDHT: Family = [tests, dissemination];
+/** The share of gets that take one call, with some nodes crashed just before the first. */
+export function oneHopShare(size: number, crashed: number[], getCount: number): number {
+  using namespace = new Namespace(size);
+  const hashes = range(getCount).map((index) => {
+    const put = { method: 'POST', path: '/blobs', body: { base64: btoa(`blob ${index}`) } };
+    return namespace.perform<{ hash: string }>(put).hash;
+  });
+  namespace.world.timeline.runFor(GET_INTERVAL_MS);
+  namespace.setFaults({ crashed });
+  const direct = hashes.filter((hash) => {
+    const get = (): void => namespace.perform({ method: 'GET', path: `/blobs/${hash}` });
+    const traffic = namespace.watch(get, GET_INTERVAL_MS);
+    return traffic.count('gateway') + traffic.count('blob.find') === 1;
+  });
+  return direct.length / getCount;
+}
+
+function lookups(): Table {
+  return {
+    title: 'Gets that take one hop, of 500 in 50 s',
+    columns: ['n', 'All up', 'One crashed'],
+    rows: [8, 64].map((size) => [
+      size,
+      ...[[], [1]].map((crashed) => percent(oneHopShare(size, crashed, 500))),
+    ]),
+  };
+}
+
+export const HYPERDHT: Family = [tests, dissemination, lookups];

@@ -1,4 +1,4 @@
-// Whole nodes behind a gateway, driven through the public API, with their calls to each other noted.
+// Whole nodes behind a gateway, driven through the public API, with every call noted.
 import type { Answer } from '../../shared/answer.ts';
 import { NO_FAULTS, type Faults } from '../../shared/operations.ts';
 import { required } from '../../objects/runtime/assert.ts';
@@ -17,16 +17,16 @@ export interface Request {
   node?: number;
 }
 
-interface PeerCall {
+interface NotedCall {
   from: number;
-  to: number;
+  /** The gateway's calls are all named `gateway`. */
   method: string;
 }
 
 export class Namespace implements Disposable {
   readonly world: World;
   readonly #gateway: Gateway;
-  #calls: PeerCall[] = [];
+  #calls: NotedCall[] = [];
 
   constructor(size: number, { seed = 1, ...tuning }: Partial<Tuning> & { seed?: number } = {}) {
     this.world = new World({ seed, size, tuning: { ...TUNING, ...tuning } });
@@ -37,7 +37,8 @@ export class Namespace implements Disposable {
     const { network } = this.world;
     const call = network.call.bind(network);
     network.call = ([from, to], request, ...rest) => {
-      if (from !== GATEWAY) this.#calls.push({ from, to, method: (request as Envelope).method });
+      const method = from === GATEWAY ? 'gateway' : (request as Envelope).method;
+      this.#calls.push({ from, method });
       call([from, to], request, ...rest);
     };
   }
@@ -76,7 +77,7 @@ export class Namespace implements Disposable {
     return required(this.performAll<Body>([request])[0], 'a request has an answer');
   }
 
-  /** The calls between nodes that are made during `run`, and for `lingerMs` after it. */
+  /** The calls that are made during `run`, and for `lingerMs` after it. */
   watch(run: () => void, lingerMs = 200): Traffic {
     this.#calls = [];
     run();
@@ -90,9 +91,9 @@ export class Namespace implements Disposable {
 }
 
 export class Traffic {
-  readonly #calls: PeerCall[];
+  readonly #calls: NotedCall[];
 
-  constructor(calls: PeerCall[]) {
+  constructor(calls: NotedCall[]) {
     this.#calls = calls;
   }
 
