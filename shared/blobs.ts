@@ -2,10 +2,17 @@
 import { sha256 } from '@noble/hashes/sha2.js';
 import { bytesToHex } from '@noble/hashes/utils.js';
 
+/** The Workers runtime has these, and they are much faster. Node 24 has neither. */
+const native = Uint8Array as {
+  fromBase64?(text: string): Uint8Array<ArrayBuffer>;
+  prototype: { toBase64?(this: Uint8Array): string };
+};
+
 /** A function takes only so many arguments. */
 const CHUNK_BYTES = 8192;
 
 export function toBase64(bytes: Uint8Array): string {
+  if (native.prototype.toBase64 !== undefined) return native.prototype.toBase64.call(bytes);
   let binary = '';
   for (let start = 0; start < bytes.length; start += CHUNK_BYTES) {
     const chunk = bytes.subarray(start, start + CHUNK_BYTES);
@@ -14,8 +21,9 @@ export function toBase64(bytes: Uint8Array): string {
   return btoa(binary);
 }
 
-/** Throws unless `isBase64`. */
+/** Throws for text that it cannot decode. */
 export function fromBase64(base64: string): Uint8Array<ArrayBuffer> {
+  if (native.fromBase64 !== undefined) return native.fromBase64(base64);
   const binary = atob(base64);
   const bytes = new Uint8Array(binary.length);
   for (let index = 0; index < bytes.length; index++) bytes[index] = binary.charCodeAt(index);
@@ -38,5 +46,9 @@ export function hashOfBlob(base64: string): string {
 }
 
 export function matchesHash(base64: string, hash: string): boolean {
-  return isBase64(base64) && hashOfBlob(base64) === hash;
+  try {
+    return hashOfBlob(base64) === hash;
+  } catch {
+    return false;
+  }
 }

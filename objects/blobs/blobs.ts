@@ -1,4 +1,4 @@
-import { problem, success, successWith, type Answer } from '../../shared/answer.ts';
+import { problem, success, type Answer } from '../../shared/answer.ts';
 import { matchesHash } from '../../shared/blobs.ts';
 import { CLOCK_SKEW_MS } from '../../shared/limits.ts';
 import type { BlobOperation, OperationOf } from '../../shared/operations.ts';
@@ -117,7 +117,7 @@ export class Blobs {
 
   #get(hash: string, untilMs: number, respond: Respond): void {
     const { isReplica, peers } = this.#placeOf(hash);
-    const serve = ({ base64 }: Copy): void => respond(successWith(`{"base64":"${base64}"}`));
+    const serve = ({ base64 }: Copy): void => respond(success({ base64 }));
     const own = (): Finding[] => (isReplica ? [this.store.find(hash)] : []);
     const [here] = own();
     if (typeof here === 'object') return serve(here);

@@ -50,8 +50,11 @@ export class Canvass<Request, Reply, Verdict> {
     for (const peer of this.#unasked.splice(0, firstCount)) this.#ask(peer);
   }
 
-  /** A call to a stalled peer never ends, so bytes are sent only to one that has just answered. */
-  #ask(peer: number): void {
+  /**
+   * A peer that is in doubt must answer a ping first. A call to a stalled one would hold its bytes
+   * for good, and a busy one answers the earlier call before the ping.
+   */
+  #ask(peer: number, isRetry = false): void {
     const { clock, network, reachability } = this.#parts;
     const { method, request } = this.#question;
     const isNeeded = (): boolean => !this.#isOver && !this.#replies.has(peer);
@@ -60,14 +63,14 @@ export class Canvass<Request, Reply, Verdict> {
       this.#widen();
       clock.after(RETRY_MS, () => {
         this.#review();
-        this.#ask(peer);
+        this.#ask(peer, true);
       });
     };
     const send = (): void => {
       network.call(peer, method, request, { onReply: (reply) => this.#hear(peer, reply), onMiss });
     };
     if (!isNeeded()) return;
-    if (!reachability.seemsDown(peer)) return send();
+    if (!isRetry && !reachability.seemsDown(peer)) return send();
 
     let isMissed = false;
     network.call(peer, PING, null, {

@@ -91,12 +91,14 @@ export class BlobStore {
 
   /** Stores a copy, or mends and renews the one that is here. */
   keep({ base64, expiresAtMs, hash }: Copy): Keeping {
-    if (!matchesHash(base64, hash)) return 'damaged';
+    // Hashing is most of the work, and a repeat of the stored bytes needs none.
+    const isStored = this.#bytesOf(hash) === base64;
+    if (!isStored && !matchesHash(base64, hash)) return 'damaged';
     const size = byteLengthOf(base64);
     if (!this.#fits(hash, size)) this.sweep();
     if (!this.#fits(hash, size)) return 'full';
 
-    if (this.#bytesOf(hash) !== base64) {
+    if (!isStored) {
       this.#host.sql.run('INSERT OR REPLACE INTO blobs VALUES (?, ?)', hash, base64);
     }
     const held = labels.get(this.#state, [hash]);
