@@ -2,6 +2,7 @@ import { expect, test } from 'vitest';
 import { range } from '../objects/runtime/roster.ts';
 import { countWrites, splitAndPropose } from './papers/agreement.ts';
 import { broadcast } from './papers/broadcast.ts';
+import { mistakeRate } from './papers/gossip.ts';
 import { countTests, oneHopShare } from './papers/hyperdht.ts';
 import { append } from './papers/journals.ts';
 import { broadcastCausally, countLeaderless } from './papers/order.ts';
@@ -63,4 +64,21 @@ test('k sides decide k values, on a short ladder', () => {
 
 test("an append waits for Parallel Paxos's 2f messages", () => {
   expect(append(5).voting).toBe(4);
+});
+
+const TEN_PEERS = { size: 10, loss: 0.3, fanout: 1, queryCount: 2000 };
+
+test("gossip comes near the paper's mistake rates at 30% loss", () => {
+  const rateAt = (intervalMs) => mistakeRate({ ...TEN_PEERS, intervalMs, hasBroadcasts: true });
+  const slowest = rateAt(800);
+  expect(slowest).toBeGreaterThan(0.02);
+  expect(slowest).toBeLessThan(0.045);
+  expect(rateAt(400)).toBeLessThan(0.001);
+  expect(rateAt(200)).toBeLessThan(0.000_05);
+});
+
+test("without broadcasts, gossip errs more than the paper's, but less than twice as often", () => {
+  const rate = mistakeRate({ ...TEN_PEERS, intervalMs: 800 });
+  expect(rate).toBeGreaterThan(0.027);
+  expect(rate).toBeLessThan(2 * 0.027);
 });

@@ -1,5 +1,6 @@
 import { AGREEMENT } from './agreement.ts';
 import { BROADCAST } from './broadcast.ts';
+import { GOSSIP } from './gossip.ts';
 import { HYPERDHT } from './hyperdht.ts';
 import { INJECTION } from './injection.ts';
 import { JOURNALS } from './journals.ts';
@@ -19,5 +20,6 @@ export const FAMILIES: Record<string, Family> = {
   paxos: PAXOS,
   agreement: AGREEMENT,
   journals: JOURNALS,
+  gossip: GOSSIP,
   injection: INJECTION,
 };
