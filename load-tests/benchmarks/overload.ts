@@ -8,7 +8,7 @@ const BASE = '/api/v1/bench';
 const CLIENTS = 64;
 const FULL_LOAD_MS = 60_000;
 const FLOOD = { socketCount: 12, callsPerSocket: 1000, durationMs: 10_000, retryAfterMs: 1000 };
-const HELD_COUNT = 100;
+const HELD_COUNT = 20;
 
 async function runAtFullLoad(rig: Rig, url: string, http: HttpClient): Promise<void> {
   const socket = await rig.socket(`${url}${BASE}/socket`);
@@ -40,7 +40,7 @@ async function flood(rig: Rig, url: string, http: HttpClient): Promise<void> {
     counts.longestMs = Math.max(counts.longestMs ?? 0, Math.round(performance.now() - startMs));
     return status;
   };
-  let [acquireCount, releaseCount] = [0, 0];
+  let acquireCount = 0;
   await Promise.all([
     ...sockets.map((socket) =>
       repeat({ clientCount: callsPerSocket, durationMs }, 1, async () => {
@@ -48,11 +48,14 @@ async function flood(rig: Rig, url: string, http: HttpClient): Promise<void> {
         if ((await note('acquires', answer)) === 429) await setTimeout(retryAfterMs);
       }),
     ),
-    repeat({ clientCount: 1, durationMs }, 2, async () => {
-      await note('renewals', http.send('PUT', `${BASE}/leases/${lease}`));
-      const path = `${BASE}/locks/held-${releaseCount++}?lease=${lease}`;
-      await note('releases', http.send('DELETE', path));
-      await setTimeout(durationMs / HELD_COUNT);
+    ...range(HELD_COUNT).map(async (index) => {
+      await setTimeout((index * durationMs) / HELD_COUNT);
+      await Promise.all([
+        note('renewals', http.send('PUT', `${BASE}/leases/${lease}`)),
+        note('releases', http.send('DELETE', `${BASE}/locks/held-${index}?lease=${lease}`)),
+        // It reaches no node, so it shows how long the runtime's one thread keeps a request waiting.
+        note('/healthz', http.send('GET', '/healthz')),
+      ]);
     }),
   ]);
   console.log(`Statuses with ${socketCount * callsPerSocket} acquires in flight:`);

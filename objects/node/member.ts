@@ -68,7 +68,7 @@ export class Member {
 
     const tree = new Tree(roster, seemsDown);
     const shared = { ...parts, view, tree, reachability, activity: rounds };
-    const load = new Load();
+    const load = new Load(host);
     const desk = new Desk({ ...parts, load, member: this });
     const lane = new Lane(shared, COORDINATION_LANE, coordination, {
       onApplied: (changes) => {

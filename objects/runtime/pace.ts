@@ -20,7 +20,7 @@ export class Pace {
     return Math.min(maxMs, Math.max(minMs, SLACK * (this.#meanMs + 4 * this.#deviationMs)));
   }
 
-  /** The thesis learns from failures too, and then whoever stays slow soon passes. */
+  /** Only passes are learnt from. Otherwise whoever stays slow would soon pass. */
   pass(elapsedMs: number): void {
     this.passesInARow++;
     this.failuresInARow = 0;
