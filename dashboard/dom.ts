@@ -49,3 +49,27 @@ export function setChildren(parent: Element, children: Element[]): void {
     if (present !== child) parent.insertBefore(child, present);
   }
 }
+
+/** Returns a function that shows `items` in `parent`, and draws only those that have changed. */
+export function rowsIn<Item>(
+  parent: Element,
+  draw: (item: Item) => Element,
+): (items: Item[]) => void {
+  let rows = new Map<string, Element>();
+  return (items) => {
+    const earlier = rows;
+    rows = new Map();
+    for (const item of items) {
+      const appearance = JSON.stringify(item);
+      rows.set(appearance, earlier.get(appearance) ?? draw(item));
+    }
+    setChildren(parent, [...rows.values()]);
+  };
+}
+
+export function onSubmit(formId: string, handle: () => void): void {
+  byId(formId, HTMLFormElement).addEventListener('submit', (event) => {
+    event.preventDefault();
+    handle();
+  });
+}

@@ -28,3 +28,13 @@ export function formatNodes(nodes: number[]): string {
     .map((run) => (run.length > 3 ? `${run[0]}–${run.at(-1)}` : run.join(', ')))
     .join(', ');
 }
+
+export function formatCount(count: number, noun: string): string {
+  return `${count.toLocaleString('en')} ${noun}${count === 1 ? '' : 's'}`;
+}
+
+export function formatBytes(bytes: number): string {
+  if (bytes < 1024) return formatCount(bytes, 'byte');
+  if (bytes < 1024 ** 2) return `${(bytes / 1024).toFixed(1)} KiB`;
+  return `${(bytes / 1024 ** 2).toFixed(1)} MiB`;
+}

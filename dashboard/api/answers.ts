@@ -42,3 +42,49 @@ export interface Message {
   id: string;
   data: unknown;
 }
+
+export interface GroupSummary {
+  name: string;
+  view: number;
+  memberCount: number;
+  trustedCount: number;
+}
+
+export interface GroupMember {
+  member: string;
+  state: 'trusted' | 'suspected';
+  recommended: boolean;
+  slow: boolean;
+  data: unknown;
+  mistakeCount: number;
+}
+
+export interface Group extends GroupSummary {
+  members: GroupMember[];
+  leader: string | null;
+  shards: (string | null)[];
+  settings: { detector: string };
+  mistakes: {
+    count: number;
+    meanDurationMs: number | null;
+    meanRecurrenceMs: number | null;
+    accuracy: number;
+  };
+}
+
+export interface RingSummary {
+  name: string;
+  count: number;
+  skipped: number;
+  memberCount: number;
+}
+
+export interface Seat {
+  owner: string | null;
+  state: 'holder' | 'waiting' | 'dead';
+}
+
+export interface Ring extends RingSummary {
+  payload: unknown;
+  members: Seat[];
+}

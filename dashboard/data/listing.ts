@@ -11,6 +11,7 @@ interface Listing<Page> {
   list: HTMLElement;
   note: HTMLElement;
   whenEmpty: string;
+  isPaused?(): boolean;
   show(page: Page): void;
   onResult?(result: Result<Page>): void;
 }
@@ -30,6 +31,7 @@ export function pollListing<Page extends { cursor: string | null }>(
   };
 
   const refresh = repeat(POLL_MS, async (signal) => {
+    if (listing.isPaused?.()) return;
     const query = `prefix=${encodeURIComponent(prefix.value.toWellFormed())}&limit=${PAGE_SIZE}`;
     const result = await api.call<Page>('GET', `${path}?${query}`, { signal });
     if (result.ok) listing.show(result.body);

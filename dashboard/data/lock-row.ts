@@ -70,7 +70,7 @@ function kindOf({ capacity, holders }: Lock): string {
   return holders[0]?.mode ?? '';
 }
 
-function drawOwner(owner: string | null): HTMLElement {
+export function drawOwner(owner: string | null): HTMLElement {
   return owner ? html('bdi', 'owner', shorten(owner)) : html('i', 'owner', 'unnamed');
 }
 
