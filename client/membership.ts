@@ -1,12 +1,16 @@
 import { refusalIn, type Caller } from './caller.ts';
 import { topicOf, type Connection, type Push } from './connection.ts';
-import { LostError } from './errors.ts';
+import { TesseraError } from './errors.ts';
 import { countPrimes } from './primes.ts';
 import { pathOf, type Answer } from './server.ts';
 import { follow, sleep, startStopwatch, withDeadline } from './time.ts';
 
 const HEARTBEAT_TIMEOUT_MS = 6000;
 const LEAVE_MS = 3000;
+const FINAL_STATUSES = new Set([401, 403, 409]);
+
+/** A check that hangs is tried again after this. */
+const CHECK_TIMEOUT_MS = 10_000;
 
 export interface Terms {
   incarnation: number;
@@ -22,7 +26,7 @@ interface Identity {
 /** One incarnation of a member. It outlasts any outage, unless the group forgets it meanwhile. */
 export class Membership implements AsyncDisposable {
   readonly incarnation: number;
-  /** Aborts on leaving, and with a `LostError` once the member has been replaced or forgotten. */
+  /** Aborts on leaving, if its token is refused, and with a `LostError` once it is replaced or forgotten. */
   readonly signal: AbortSignal;
   readonly #caller: Caller;
   readonly #who: Identity;
@@ -62,7 +66,8 @@ export class Membership implements AsyncDisposable {
     const elapsedMs = startStopwatch();
     while (!this.signal.aborted) {
       this.#beat().catch((error: unknown) => {
-        if (error instanceof LostError) this.#aborter.abort(error);
+        if (error instanceof TesseraError && FINAL_STATUSES.has(error.problem.status))
+          this.#aborter.abort(error);
       });
       const untilDueMs = this.#intervalMs - (elapsedMs() % this.#intervalMs);
       // A timer can fire a little early.
@@ -108,7 +113,7 @@ export class Membership implements AsyncDisposable {
     if (this.#isChecking) return;
     this.#isChecking = true;
     try {
-      await this.#who.check?.();
+      await withDeadline(CHECK_TIMEOUT_MS, this.signal, async () => this.#who.check?.());
       connection.tell({ op: 'solve', incarnation, nonce, count: countPrimes(upTo) });
     } catch {
       // No answer is a failed challenge.

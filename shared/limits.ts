@@ -53,6 +53,7 @@ export const LIMITS = {
 
   ringsPerNamespace: 10_000,
   membersPerRing: 1000,
+  seatsPerNamespace: 100_000,
   payloadBytes: 64 * KIB,
 
   messageBytes: 64 * KIB,

@@ -1,4 +1,4 @@
-import type { Answer } from '../../shared/answer.ts';
+import { problem, type Answer } from '../../shared/answer.ts';
 import { hashOf } from '../../shared/channels.ts';
 import type { Finding, GroupReport, Heartbeat, MemberOperation } from '../../shared/groups.ts';
 import type { CallLane } from '../channels/ordered.ts';
@@ -24,7 +24,7 @@ const MAX_TICK_MS = 500;
 const FRESH_MS = 5000;
 
 /** Their changes fit in one entry. */
-const FINDINGS_PER_REPORT = 100;
+const FINDINGS_PER_REPORT = 50;
 
 type Respond = (answer: Answer) => void;
 
@@ -66,10 +66,7 @@ export class Groups {
 
   /** The holder would never hear of a heartbeat that such a node took. */
   get isCutOff(): boolean {
-    const { reachability, roster } = this.#parts;
-    return (
-      roster.peers.filter((peer) => !reachability.seemsDown(peer)).length + 1 < roster.majority
-    );
+    return this.#judge.isCutOff;
   }
 
   perform(call: Call<MemberOperation>, respond: Respond): void {
@@ -93,9 +90,13 @@ export class Groups {
   }
 
   #takeHeartbeat(call: Call<Heartbeat>, respond: Respond): void {
-    const { callLane, lane } = this.#parts;
+    const { callLane, host, lane } = this.#parts;
     const { incarnation, member, name } = call.operation;
     if (this.#endings.has(incarnation)) return respond(staleIncarnation(member));
+    // A frame does not say when it was sent, and may have waited out a pause.
+    if (host.now() > call.expiresAtMs || (this.#isTicking && this.#attention.hasJustWoken)) {
+      return respond(problem('unavailable', 'The heartbeat waited too long to tell anything.'));
+    }
 
     const { record } = this.#roll.get(incarnation) ?? {};
     const isKnown = record?.name === name && record.member === member;
@@ -130,11 +131,11 @@ export class Groups {
   }
 
   #keepTicking(): void {
-    if (!this.#isTicking) this.#tickAfter(MIN_TICK_MS);
+    if (!this.#isTicking) this.#tickAfter(MIN_TICK_MS, false);
   }
 
-  #tickAfter(delayMs: number): void {
-    this.#attention.noteTick(delayMs);
+  #tickAfter(delayMs: number, wasDue = true): void {
+    this.#attention.noteTick(delayMs, wasDue);
     this.#isTicking = true;
     this.#parts.host.after(delayMs, () => this.#tick());
   }
@@ -150,7 +151,7 @@ export class Groups {
 
     this.#gossip.spread({ fanout: 1, freshMs: FRESH_MS, also: lane.token.holder });
     this.#judge.watchNodes();
-    if (isHolder) this.#judge.review();
+    if (isHolder && !this.isCutOff) this.#judge.review();
   }
 
   #tickMs(): number {

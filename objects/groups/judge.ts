@@ -36,6 +36,8 @@ export class Judge {
   readonly #down = new Set<number>();
   /** From when every worker has had a node that listens. */
   #calmAtMs = 0;
+  /** Without a majority nothing can be judged, so silence counts from when there was one again. */
+  #cutOffAtMs = -Infinity;
   #isCanvassing = false;
 
   constructor(parts: JudgeParts) {
@@ -46,10 +48,18 @@ export class Judge {
     });
   }
 
+  get isCutOff(): boolean {
+    const { reachability, roster } = this.#parts;
+    return (
+      roster.peers.filter((peer) => !reachability.seemsDown(peer)).length + 1 < roster.majority
+    );
+  }
+
   /** Every node does this, since it may be the next holder. */
   watchNodes(): void {
     const { attention, reachability, roster } = this.#parts;
     this.#noteCalm(-attention.steadyForMs);
+    if (this.isCutOff) this.#cutOffAtMs = attention.now();
     for (const peer of roster.peers) {
       if (reachability.seemsDown(peer)) this.#noteDown(peer);
       else this.#down.delete(peer);
@@ -115,7 +125,8 @@ export class Judge {
   /** The excuse is bounded, so that nodes in endless trouble do not hide a dead worker. */
   #isOverdue(watched: Watched): boolean {
     const { attention, gossip } = this.#parts;
-    const heardAtMs = gossip.get(watched.record.incarnation)?.heardAtMs ?? watched.sinceMs;
+    const { heardAtMs: latestMs = watched.sinceMs } = gossip.get(watched.record.incarnation) ?? {};
+    const heardAtMs = Math.max(latestMs, this.#cutOffAtMs);
     const excusedUntilMs = Math.min(this.#calmAtMs, heardAtMs + FAILOVER_MS);
     return attention.now() - Math.max(heardAtMs, excusedUntilMs) > this.#timeoutOf(watched);
   }

@@ -17,13 +17,26 @@ import {
 } from './records.ts';
 import { placeShards } from './shards.ts';
 
-export function getGroup({ nowMs, state }: Step, task: Task<OperationOf<'group.get'>>): Outcome {
+/** A new view wakes all its observers at once, and takes long to describe. */
+const answersOfBatch = new WeakMap<Step, Map<string, Answer>>();
+
+export function getGroup(step: Step, task: Task<OperationOf<'group.get'>>): Outcome {
+  const { nowMs, state } = step;
   const { after, name, shards } = task.operation;
   const group = groupIn(state, name);
   if (after !== undefined && group.view <= after && nowMs < task.waitEndsAtMs) {
     return { topic: topicOfGroup(name), untilMs: task.waitEndsAtMs };
   }
 
+  const answers = answersOfBatch.get(step) ?? new Map<string, Answer>();
+  const key = `${group.view} ${shards} ${name}`;
+  const answer = answers.get(key) ?? describeGroup(step, group, shards);
+  answersOfBatch.set(step, answers.set(key, answer));
+  return { answer };
+}
+
+function describeGroup({ nowMs, state }: Step, group: Group, shards: number): Answer {
+  const { name } = group;
   const all = members.scan(state, members.under(name)).toArray();
   const recommended = recommend(group, all);
   const bySlot = new Map(
@@ -49,7 +62,7 @@ export function getGroup({ nowMs, state }: Step, task: Task<OperationOf<'group.g
     settings: settingsOf(group),
     mistakes: describeMistakes(group, nowMs),
   };
-  return { answer: success(body) };
+  return success(body);
 }
 
 export function listGroups({ state }: Step, operation: OperationOf<'group.list'>): Answer {

@@ -64,6 +64,9 @@ export class Desk {
       case 'read':
       case 'write': {
         const { operation, type, waitMs = 0 } = intent;
+        if (operation.type === 'group.beat' && this.#parts.member.groups.isCutOff) {
+          return respond(problem('unavailable', 'This node is cut off. Open another socket.'));
+        }
         const order = { id: host.uniqueId(), operation, isWrite: type === 'write', key, waitMs };
         return this.#perform(firstCall(order, host.now()), respond);
       }

@@ -1,5 +1,10 @@
-import type { Reader } from '../state/overlay.ts';
+import type { Reader, Writer } from '../state/overlay.ts';
 import { Table } from '../state/table.ts';
+
+interface RingTotals {
+  ringCount: number;
+  seatCount: number;
+}
 
 export interface Ring {
   id: number;
@@ -23,7 +28,7 @@ export interface Seat {
   owner?: string;
 }
 
-export const ringCount = new Table<[], number>('rings');
+const ringTotals = new Table<[], RingTotals>('rings');
 export const rings = new Table<[name: string], Ring>('ring');
 export const seats = new Table<[ring: number, place: number], Seat>('seat');
 
@@ -37,6 +42,16 @@ export const seatings = new Table<
 >('seating');
 
 export const topicOfSeat = (lease: string, name: string): string => `seat ${lease} ${name}`;
+
+export function ringTotalsIn(state: Reader): RingTotals {
+  return ringTotals.get(state, []) ?? { ringCount: 0, seatCount: 0 };
+}
+
+export function tally(state: Writer, what: keyof RingTotals, change: number): void {
+  const totals = ringTotalsIn(state);
+  totals[what] += change;
+  ringTotals.put(state, [], totals);
+}
 
 export function payloadOf(state: Reader, { id }: Ring): string {
   return state.get(payloads.key([id])) ?? 'null';

@@ -10,10 +10,11 @@ import {
   payloadOf,
   payloads,
   placeOf,
-  ringCount,
   rings,
+  ringTotalsIn,
   seatings,
   seats,
+  tally,
   topicOfSeat,
   type Ring,
 } from './records.ts';
@@ -86,22 +87,29 @@ export function deleteRing({ state, step }: Ledger, { name }: OperationOf<'ring.
   }
   payloads.delete(state, [ring.id]);
   rings.delete(state, [name]);
-  ringCount.put(state, [], (ringCount.get(state, []) ?? 1) - 1);
+  tally(state, 'ringCount', -1);
+  tally(state, 'seatCount', -ring.seatCount);
   return success({});
 }
 
 /** Returns a refusal, if there is no room. */
 function join(ledger: Ledger, name: string, lease: Lease, owner?: string): Answer | undefined {
   const { state } = ledger;
-  const ring = rings.get(state, [name]) ?? createRing(ledger, name);
+  const known = rings.get(state, [name]);
+  if (known !== undefined && placeOf(state, known, lease.id) !== undefined) return undefined;
+  if (known !== undefined && known.seatCount >= LIMITS.membersPerRing) dropDead(ledger, known);
+  if (ringTotalsIn(state).seatCount >= LIMITS.seatsPerNamespace) {
+    return atLimit('The namespace', LIMITS.seatsPerNamespace, 'members of rings');
+  }
+  const ring = known ?? createRing(ledger, name);
   if (ring === undefined) return atLimit('The namespace', LIMITS.ringsPerNamespace, 'rings');
-  if (placeOf(state, ring, lease.id) !== undefined) return undefined;
   if (ring.seatCount >= LIMITS.membersPerRing) {
     return atLimit(`The ring ${quote(name)}`, LIMITS.membersPerRing, 'members');
   }
 
   const place = ring.nextPlace++;
   ring.seatCount++;
+  tally(state, 'seatCount', 1);
   seats.put(state, [ring.id, place], { place, lease: lease.id, owner });
   seatings.put(state, [lease.id, name], { name, ring: ring.id, place });
   if (!lease.hasSeats) leases.put(state, [lease.id], { ...lease, hasSeats: true });
@@ -110,10 +118,17 @@ function join(ledger: Ledger, name: string, lease: Lease, owner?: string): Answe
   return undefined;
 }
 
+/** A holder that keeps the token for long would otherwise let the dead fill the ring. */
+function dropDead(ledger: Ledger, ring: Ring): void {
+  for (const { lease, place } of seats.scan(ledger.state, seats.under(ring.id)).toArray()) {
+    if (lease !== ring.holder && !ledger.liveLease(lease)) removeSeat(ledger, ring, place);
+  }
+  rings.put(ledger.state, [ring.name], ring);
+}
+
 function createRing(ledger: Ledger, name: string): Ring | undefined {
-  const count = ringCount.get(ledger.state, []) ?? 0;
-  if (count >= LIMITS.ringsPerNamespace) return undefined;
-  ringCount.put(ledger.state, [], count + 1);
+  if (ringTotalsIn(ledger.state).ringCount >= LIMITS.ringsPerNamespace) return undefined;
+  tally(ledger.state, 'ringCount', 1);
   const id = ledger.revision();
   return { id, name, count: id - 1, place: 0, skipped: 0, nextPlace: 1, seatCount: 0 };
 }

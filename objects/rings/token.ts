@@ -3,7 +3,7 @@
 // number of members may die in a row, and the end of a lease is the perfect detector.
 import type { Ledger } from '../locks/ledger.ts';
 import { after, startingAt } from '../state/keys.ts';
-import { rings, seatings, seats, topicOfSeat, type Ring, type Seat } from './records.ts';
+import { rings, seatings, seats, tally, topicOfSeat, type Ring, type Seat } from './records.ts';
 
 /** Gives the token to the next live member, if there is one, and stores the ring. */
 export function advance(ledger: Ledger, ring: Ring): void {
@@ -28,6 +28,7 @@ export function advance(ledger: Ledger, ring: Ring): void {
 export function removeSeat({ state }: Ledger, ring: Ring, place: number): void {
   seats.delete(state, [ring.id, place]);
   ring.seatCount--;
+  tally(state, 'seatCount', -1);
 }
 
 /** Deals with one of an ended lease's seats, and leaves the rest to a follow-up. */

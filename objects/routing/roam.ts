@@ -54,7 +54,7 @@ class Roam {
     this.#send(this.#candidates()[0] ?? 0);
   }
 
-  #send(node: number): void {
+  #send(node: number, isLastResort = false): void {
     if (!this.#errand.spend()) return;
     const { attempt, call } = this.#errand.newAttempt();
     this.#open = { node, attempt };
@@ -62,7 +62,7 @@ class Roam {
     this.#errand.after(Math.max(FIRST_CHECK_MS, this.#route.directory.timeout.ms), () =>
       this.#search(),
     );
-    this.#ask(node, { type: 'enter', call, isRoaming: true }, (reply) =>
+    this.#ask(node, { type: 'enter', call, isRoaming: isLastResort ? undefined : true }, (reply) =>
       this.#onResult(attempt, reply),
     );
   }
@@ -106,6 +106,10 @@ class Roam {
   #askNext(lap: number[]): void {
     const { clock, directory } = this.#route;
     const node = lap.shift();
+    // Where no node has a majority, any may take a heartbeat.
+    if (node === undefined && this.#question.type === 'group.beat' && this.#open === undefined) {
+      return this.#send(this.#candidates()[0] ?? 0, true);
+    }
     if (node === undefined) return this.#errand.pause(LAP_PAUSE_MS, () => this.#search());
     if (!this.#errand.spend()) return;
     const remaining = lap.length;

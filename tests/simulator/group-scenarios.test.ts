@@ -88,3 +88,58 @@ test.each([3, 5, 8])(
     expect(await holderOf(api)).not.toBe(0);
   },
 );
+
+test.each([{ partitions: [[0], [1, 2]] }, { stalled: [1, 2, 3] }, { crashed: [1, 2, 3] }])(
+  'after 15 s without a majority, by %j, nobody has been suspected',
+  async (faults) => {
+    const { api } = simulated();
+    await using stack = new AsyncDisposableStack();
+    for (const member of 'abcdef') stack.use(await startWorker(api, member, 1000));
+    await api.sleep(2000);
+    await api.setFaults(faults);
+    await api.sleep(15_000);
+    await api.setFaults({});
+    await api.sleep(8000);
+    expect(await api.get('/groups/crew')).toMatchObject({
+      trustedCount: 6,
+      mistakes: { count: 0 },
+    });
+  },
+);
+
+test('a cut-off node turns heartbeats on its sockets away, and takes those that nobody else can', async () => {
+  const { api } = simulated();
+  const { incarnation } = await api.post('/groups/crew', { member: 'a', intervalMs: 60_000 });
+  const socket = await api.connect('/socket', { node: 4 });
+  await api.sleep(2000);
+  await api.setFaults({ crashed: [0, 1, 2] });
+  await api.sleep(5000);
+  const frame = { op: 'heartbeat', group: 'crew', member: 'a', incarnation };
+  expect((await socket.ask(frame)).status).toBe(503);
+  ok(await api.post('/groups/crew', { member: 'a', incarnation }));
+});
+
+test('a heartbeat that sat in a stalled node revives nobody', async () => {
+  const { api } = simulated();
+  const { incarnation } = await api.post('/groups/crew', { member: 'a' });
+  const socket = await api.connect('/socket', { node: 3 });
+  await api.sleep(1500);
+  await api.setFaults({ stalled: [3] });
+  socket.send({ op: 'heartbeat', group: 'crew', member: 'a', incarnation });
+  await api.post('/groups/crew', { member: 'a', incarnation }, { node: 3 });
+  await api.sleep(15_000);
+  await api.setFaults({});
+  await api.sleep(2000);
+  expect(await api.get('/groups/crew')).toMatchObject({ trustedCount: 0, mistakes: { count: 0 } });
+});
+
+test('the dead do not fill a ring whose holder keeps the token', async () => {
+  const { api } = simulated({ size: 1 });
+  const join = async (ttlMs) =>
+    (await api.post('/rings/r', { lease: await api.lease(ttlMs) })).status;
+  await join(60_000);
+  await Promise.all(range(999).map(() => join(5000)));
+  expect(await join(60_000)).toBe(429);
+  await api.sleep(6000);
+  expect(await join(60_000)).toBe(202);
+});

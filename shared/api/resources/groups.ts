@@ -55,7 +55,7 @@ export const groupEndpoints = [
     plan({ body, parameter: name }) {
       const { data = 'null', incarnation, intervalMs = DEFAULTS.heartbeatMs } = body;
       const who = { name, member: checkMemberId(body.member, '"member"') };
-      const news = { data: data === 'null' ? undefined : data, intervalMs: body.intervalMs };
+      const news = { data: body.data, intervalMs: body.intervalMs };
       const operation: MemberOperation =
         incarnation === undefined
           ? { type: 'group.join', ...who, data, intervalMs }
