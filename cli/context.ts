@@ -7,6 +7,7 @@ export interface GlobalOptions {
   url: string;
   namespace: string;
   token?: string;
+  node?: number;
   retry: number;
   json?: boolean;
 }
@@ -25,9 +26,15 @@ export class Context {
   }
 
   get client(): Tessera {
-    const { namespace, retry: retryMs, token = process.env.TESSERA_SECRET, url } = this.options;
+    const {
+      namespace,
+      node,
+      retry: retryMs,
+      token = process.env.TESSERA_SECRET,
+      url,
+    } = this.options;
     const json = { parse: parseExactly, stringify: JSON.stringify };
-    return (this.#client ??= new Tessera({ url, namespace, token, retryMs, json }));
+    return (this.#client ??= new Tessera({ url, namespace, node, token, retryMs, json }));
   }
 
   /** Prints `result` with --json, and otherwise `text`. It waits for a slow reader. */

@@ -37,6 +37,11 @@ const program = new Command('tessera')
       .argParser(duration)
       .default(5000, '5s'),
   )
+  .addOption(
+    new Option('--node <id>', 'enter through this node alone').argParser(
+      wholeNumber(0, LIMITS.nodes - 1),
+    ),
+  )
   .option('--json', 'print results and errors as JSON')
   .configureHelp({ showGlobalOptions: true })
   .addHelpText('after', `\n${EXIT_CODE_HELP}`)

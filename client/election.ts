@@ -41,7 +41,7 @@ export class Election<Value = unknown> {
       const call = { method: 'GET', path, waitMs: POLL_MS, retryMs, signal } as const;
       const { holders, revision } = await this.#caller.call<LockState<Value>>(call);
       if (revision !== after) yield holders[0];
-      after = revision;
+      after = revision ?? 0;
     }
   }
 }

@@ -12,7 +12,8 @@ export interface Holder<Value = unknown> {
   owner: string | null;
   fence: number;
   value: Value;
-  remainingMs: number;
+  /** Null for a `_recoverable/` lock. */
+  remainingMs: number | null;
 }
 
 /** Every failure is one of these, except that an abort throws its signal's reason. */

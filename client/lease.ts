@@ -11,10 +11,14 @@ const MARGIN_SHARE = 0.1;
 const MAX_TIMER_MS = 1000;
 const MAX_RELEASE_MS = 5000;
 
+/** A grant that never expires is asked about this often, to learn that it has been forced. */
+const CHECK_MS = 5000;
+
 export interface Term {
   lease: string;
-  ttlMs: number;
-  validMs: number;
+  /** Both are null for a grant that never expires. */
+  ttlMs: number | null;
+  validMs: number | null;
   claimCount?: number;
 }
 
@@ -49,7 +53,9 @@ export class Lease implements AsyncDisposable {
 
   /** The same without the margin: the time to wind down in after `signal`. It is 0 if the server has said no. */
   get untilEndMs(): number {
-    return this.#isRefused ? 0 : Math.max(0, this.#term.body.validMs - this.#term.elapsedMs());
+    return this.#isRefused
+      ? 0
+      : Math.max(0, (this.#term.body.validMs ?? Infinity) - this.#term.elapsedMs());
   }
 
   /** Why it ended before its release, if it did. */
@@ -64,8 +70,8 @@ export class Lease implements AsyncDisposable {
   }
 
   /**
-   * Ends the lease, with its locks and keys. It never throws: a lease that cannot be released ends
-   * by itself.
+   * Ends the lease, with its locks and keys. It throws only for a `_recoverable/` lock, since any other
+   * lease that cannot be released ends by itself.
    */
   release(): Promise<void> {
     return (this.#released ??= this.#release());
@@ -76,9 +82,9 @@ export class Lease implements AsyncDisposable {
   }
 
   /** @internal From now on, a lease that holds nothing has lost its lock to an admin. */
-  async holdFor(ttlMs: number, { signal }: CallOptions): Promise<void> {
+  async holdFor(ttlMs: number | null, { signal }: CallOptions): Promise<void> {
     this.#holdsLock = true;
-    if (ttlMs === this.#term.body.ttlMs && this.remainingMs > ttlMs / 2) return;
+    if (ttlMs === null || (ttlMs === this.#term.body.ttlMs && this.remainingMs > ttlMs / 2)) return;
     await this.#renew({ ttlMs, signal, retryMs: this.remainingMs });
     this.check();
   }
@@ -98,8 +104,11 @@ export class Lease implements AsyncDisposable {
     const { signal } = this;
     for (let failureCount = 0; !signal.aborted;) {
       const { ttlMs } = this.#term.body;
-      const untilDueMs = this.remainingMs - ttlMs * (2 / 3 - MARGIN_SHARE);
-      const restMs = Math.min(ttlMs / 10, backoffMs(failureCount));
+      const untilDueMs =
+        ttlMs === null
+          ? CHECK_MS - this.#term.elapsedMs()
+          : this.remainingMs - ttlMs * (2 / 3 - MARGIN_SHARE);
+      const restMs = Math.min((ttlMs ?? Infinity) / 10, backoffMs(failureCount));
       try {
         await sleep(Math.min(MAX_TIMER_MS, Math.max(untilDueMs, restMs)), signal);
         if (untilDueMs > MAX_TIMER_MS) continue;
@@ -130,18 +139,19 @@ export class Lease implements AsyncDisposable {
     if (this.#holdsLock && term.body.claimCount === 0) throw lost('The lock was taken away.');
     // A lapse that no timer has noticed yet is still a lapse.
     this.#abortIfDue();
-    if (remainingMsOf(term) > remainingMsOf(this.#term)) this.#term = term;
+    if (remainingMsOf(term) >= remainingMsOf(this.#term)) this.#term = term;
   }
 
   async #release(): Promise<void> {
     this.#abortIfDue();
     this.#aborter.abort(new DOMException('The lease was released.', 'AbortError'));
-    const timeoutMs = Math.min(MAX_RELEASE_MS, Math.max(1000, this.#term.body.ttlMs));
+    const { ttlMs } = this.#term.body;
+    const timeoutMs = Math.min(MAX_RELEASE_MS, Math.max(1000, ttlMs ?? Infinity));
     const call = {
       method: 'DELETE',
       path: pathOf('leases', this.id),
       timeoutMs,
-      retryMs: timeoutMs,
+      retryMs: ttlMs === null ? undefined : timeoutMs,
     } as const;
     try {
       const { claimCount } = await this.#caller.call<{ claimCount: number }>(call);
@@ -149,10 +159,12 @@ export class Lease implements AsyncDisposable {
         this.#lossOnRelease = lost('The lock was taken away.');
     } catch (error) {
       if (error instanceof LostError && this.#holdsLock) this.#lossOnRelease = error;
+      else if (ttlMs === null) throw error;
     }
   }
 }
 
 function remainingMsOf({ body: { ttlMs, validMs }, elapsedMs }: Success<Term>): number {
+  if (validMs === null || ttlMs === null) return Infinity;
   return validMs - ttlMs * MARGIN_SHARE - elapsedMs();
 }

@@ -1,6 +1,13 @@
-import { DEFAULTS } from '../shared/limits.ts';
+import { DEFAULTS, LIMITS } from '../shared/limits.ts';
 import { newKey, type Caller } from './caller.ts';
-import { BusyError, errorFor, LostError, type Holder, type TesseraError } from './errors.ts';
+import {
+  BusyError,
+  UnavailableError,
+  errorFor,
+  LostError,
+  type Holder,
+  type TesseraError,
+} from './errors.ts';
 import { Lease, type Term } from './lease.ts';
 import type { CallOptions } from './options.ts';
 import { pathOf } from './server.ts';
@@ -13,6 +20,9 @@ const WAITING_TTL_MS = 5000;
 export const POLL_MS = 25_000;
 const UNDO_MS = 3000;
 
+/** These share no lease, so a place in their queues lasts as long as one request. */
+const ENGINE = /^_(?:migrating|permission|recoverable)\//;
+
 export interface LockOptions extends CallOptions {
   /** How long the lock outlives a holder that has died: 30 s by default. */
   ttlMs?: number;
@@ -24,6 +34,8 @@ export interface LockOptions extends CallOptions {
   permits?: number;
   owner?: string;
   value?: unknown;
+  /** The `lease.id` of a `_recoverable/` lock that an earlier process held, to go on with it. */
+  resume?: string;
   /** Called once, if it has to wait. */
   onWait?: (holders: Holder[]) => void;
 }
@@ -33,7 +45,8 @@ export interface LockState<Value = unknown> {
   holders: Holder<Value>[];
   waiters: { owner: string | null }[];
   waiterCount: number;
-  revision: number;
+  /** Null on an engine other than the default. */
+  revision: number | null;
 }
 
 /** A lock that is held. Its fields may be taken apart. */
@@ -74,48 +87,73 @@ export class Acquisition {
   readonly #caller: Caller;
   readonly #name: string;
   readonly #options: LockOptions;
-  readonly #ttlMs: number;
+  readonly #ttlMs: number | undefined;
   readonly #terms: object;
   readonly #waitedMs = startStopwatch();
 
   constructor(caller: Caller, name: string, options: LockOptions) {
-    const { capacity, mode, owner, permits, ttlMs = DEFAULTS.ttlMs, value } = options;
+    const { capacity, mode, owner, permits, ttlMs, value } = options;
     this.#caller = caller;
     this.#name = name;
     this.#options = options;
-    this.#ttlMs = ttlMs;
+    this.#ttlMs = ttlMs ?? (name.startsWith('_recoverable/') ? undefined : DEFAULTS.ttlMs);
     this.#terms = { capacity, mode, owner, permits, value };
   }
 
   async run(): Promise<Lock> {
+    if (this.#options.resume !== undefined) return this.#resume(this.#options.resume);
     let busy: TesseraError | undefined;
     for (;;) {
       try {
-        const lock = await (busy === undefined ? this.#tryAtOnce() : this.#queue());
+        const lock = await (busy === undefined ? this.#request(0) : this.#wait());
         if (lock !== undefined) return lock;
         throw await this.#stillBusy();
       } catch (error) {
         // A lease that was lost before the caller had it costs only the place in the queue.
-        const mayGoOn = error instanceof BusyError || error instanceof LostError;
+        const mayGoOn =
+          error instanceof BusyError ||
+          error instanceof LostError ||
+          this.#awaitsFailover(error, busy);
         if (!mayGoOn || this.#leftMs() <= 0 || error === this.#options.signal?.reason) throw error;
         if (busy === undefined && error instanceof BusyError) this.#options.onWait?.(error.holders);
-        busy = error;
+        busy = error as TesseraError;
       }
     }
+  }
+
+  /** An engine serves nobody until a failed node's lease has ended. A caller who would wait sits that out. */
+  #awaitsFailover(error: unknown, earlier: TesseraError | undefined): boolean {
+    const isFromServer = error instanceof UnavailableError && error.problem.status === 503;
+    return ENGINE.test(this.#name) && isFromServer && !(earlier instanceof UnavailableError);
   }
 
   #leftMs(): number {
     return (this.#options.waitMs ?? Infinity) - this.#waitedMs();
   }
 
-  async #tryAtOnce(): Promise<Lock> {
+  async #resume(id: string): Promise<Lock> {
+    const call = { path: pathOf('locks', this.#name), body: { lease: id }, isRepeatable: true };
+    const grant = await this.#caller.timedCall<Grant>({
+      ...call,
+      method: 'POST',
+      signal: this.#options.signal,
+    });
+    return this.#hold(new Lease(this.#caller, grant), grant.body.fence);
+  }
+
+  #wait(): Promise<Lock | undefined> {
+    if (!ENGINE.test(this.#name)) return this.#queue();
+    return this.#request(Math.ceil(Math.max(0, Math.min(LIMITS.waitMs, this.#leftMs()))));
+  }
+
+  async #request(waitMs: number): Promise<Lock> {
     const { signal } = this.#options;
     const path = pathOf('locks', this.#name);
     const idempotencyKey = newKey();
-    const body = { ...this.#terms, ttlMs: this.#ttlMs };
+    const body = { ...this.#terms, ttlMs: this.#ttlMs, waitMs };
     signal?.throwIfAborted();
     const grant = await this.#caller
-      .timedCall<Grant>({ method: 'POST', path, body, idempotencyKey, signal })
+      .timedCall<Grant>({ method: 'POST', path, body, waitMs, idempotencyKey, signal })
       .catch(async (error: unknown) => {
         if (signal?.aborted || (error as TesseraError).code === 'outcome_unknown')
           await this.#undo(idempotencyKey);
@@ -136,7 +174,7 @@ export class Acquisition {
   async #queue(): Promise<Lock | undefined> {
     const lease = await createLease(
       this.#caller,
-      Math.min(this.#ttlMs, WAITING_TTL_MS),
+      Math.min(this.#ttlMs ?? Infinity, WAITING_TTL_MS),
       this.#options,
     );
     const either = new AbortController();
@@ -167,7 +205,7 @@ export class Acquisition {
   }
 
   async #hold(lease: Lease, fence: number): Promise<Lock> {
-    await lease.holdFor(this.#ttlMs, this.#options);
+    await lease.holdFor(this.#ttlMs ?? null, this.#options);
     this.#options.signal?.throwIfAborted();
     const name = this.#name;
     const release = (): Promise<void> => lease.release();

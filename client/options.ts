@@ -7,6 +7,8 @@ export interface TesseraOptions {
   token?: string | (() => string | Promise<string>);
   /** Whether calls go over HTTP, as by default, or share one socket, which is faster. */
   transport?: 'http' | 'socket';
+  /** Enter through this node alone, such as the nearest for a `_migrating/` lock. */
+  node?: number;
   /** How long a failing call is retried: 15 s by default, and 4 minutes at most. */
   retryMs?: number;
   /** A Worker's service binding, or anything else that can fetch. */

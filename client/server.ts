@@ -58,7 +58,12 @@ export class Server {
     init: Omit<RequestInit, 'headers'> & { headers?: Record<string, string> },
   ): Promise<Response> {
     const token = await this.#token();
-    const headers = { ...init.headers, ...(token && { Authorization: `Bearer ${token}` }) };
+    const { node } = this.#options;
+    const headers = {
+      ...init.headers,
+      ...(token && { Authorization: `Bearer ${token}` }),
+      ...(node !== undefined && { 'Tessera-Node': `${node}` }),
+    };
     return (this.#options.binding ?? globalThis).fetch(this.#base + path, { ...init, headers });
   }
 
@@ -86,7 +91,10 @@ export class Server {
   async openSocket(): Promise<WebSocket> {
     const { binding, WebSocket: Class = globalThis.WebSocket } = this.#options;
     if (binding === undefined) {
-      const path = pathOf('socket', undefined, { token: await this.#token() });
+      const path = pathOf('socket', undefined, {
+        token: await this.#token(),
+        node: this.#options.node,
+      });
       return new Class(this.#base.replace(/^http/, 'ws') + path) as WebSocket;
     }
     const response = await this.fetch('/socket', { headers: { Upgrade: 'websocket' } });

@@ -5,11 +5,13 @@ import { Command, Option } from 'commander';
 import { duration, wholeNumber } from '../cli/arguments.ts';
 import { range } from '../objects/runtime/roster.ts';
 import { DELIVERY_WORDS } from '../shared/channels.ts';
+import { ENGINE_WORDS } from '../shared/engines.ts';
 import { Random } from '../tests/simulator/random.ts';
 import { ROOT } from '../tests/support/server.ts';
 import { getEveryBlobAgain, useBlobs } from './chaos/blobs.ts';
 import { Chatter } from './chaos/chatter.ts';
 import { readEverythingAgain, useDecisions, useKeys, useLock } from './chaos/clients.ts';
+import { useEngine } from './chaos/engines.ts';
 import { useGroup, useRing } from './chaos/fleet.ts';
 import { plant, PLANTS } from './chaos/plants.ts';
 import { Round } from './chaos/round.ts';
@@ -50,6 +52,9 @@ async function playRound(round: Round, target: Target, schedule: Random): Promis
       useLock(round, `locks ${index}`, capacity),
     ),
     ...range(2).map((index) => useBlobs(round, `blobs ${index}`)),
+    ...ENGINE_WORDS.flatMap((engine) =>
+      range(3).map((index) => useEngine(round, `${engine} ${index}`, engine)),
+    ),
     ...range(3).map((index) => useRing(round, `ring ${index}`)),
     ...range(2).map((index) => useGroup(round, `group ${index}`)),
     ...chatters.map((chatter) => chatter.run()),

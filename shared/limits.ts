@@ -44,6 +44,16 @@ export const LIMITS = {
   blobBytes: MIB,
   blobsPerNode: 100_000,
 
+  engineTtlMs: 30_000,
+  engineValueBytes: 4 * KIB,
+  /** Holders and waiters on one node: of one lock, and of all by their weight. */
+  engineClaimsPerLock: 1000,
+  engineClaimBytesPerNode: 12 * MIB,
+  enginePageSize: 100,
+  engineRefusalHolders: 16,
+  migratingNames: 100_000,
+  recoverableNames: 100_000,
+
   groupsPerNamespace: 10_000,
   membersPerGroup: 2000,
   groupMembersPerNamespace: 5000,

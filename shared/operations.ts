@@ -1,4 +1,5 @@
 import type { Positions } from './channels.ts';
+import type { EngineOperation, NodeOperation } from './engines.ts';
 import type { GroupOperation, GroupReport, MemberOperation } from './groups.ts';
 import type { JsonText } from './json.ts';
 import type { RingOperation } from './rings.ts';
@@ -72,6 +73,7 @@ export type CoordinationOperation =
   | MemberOperation
   | GroupReport
   | RingOperation
+  | NodeOperation
   | PassToken
   | { type: 'floor'; raiseTo?: number };
 
@@ -125,6 +127,7 @@ export interface Seat {
 
 /** Any node serves these, where a coordination operation needs the token holder. */
 export type RoamingOperation =
+  | EngineOperation
   | ChannelOperation
   | DecisionOperation
   | JournalOperation
@@ -137,7 +140,7 @@ export type Operation = CoordinationOperation | RoamingOperation | { type: 'name
 
 export function isRoaming(operation: Operation): operation is RoamingOperation {
   if (/^group\.(?:beat|join|leave)$/.test(operation.type)) return true;
-  return /^(?:channel|presence|socket|decision|journal|blob)\./.test(operation.type);
+  return /^(?:channel|presence|socket|decision|journal|blob|engine)\./.test(operation.type);
 }
 
 const URGENT = new Set([
@@ -150,6 +153,11 @@ const URGENT = new Set([
   'ring.leave',
   'group.leave',
   'group.report',
+  'engine.renew',
+  'engine.release',
+  'engine.undo',
+  'engine.force',
+  'node.renew',
 ]);
 
 /** Whether an operation keeps or frees what a client holds. Overload turns these away last. */

@@ -58,7 +58,7 @@ export function addLockCommands(program: Command, context: Context): void {
           name,
           owner ?? '-',
           fence,
-          `${Math.ceil(remainingMs / 1000)}s`,
+          remainingMs === null ? '-' : `${Math.ceil(remainingMs / 1000)}s`,
           waiterCount,
         ]),
       );

@@ -1,5 +1,6 @@
 import { success } from '../../shared/answer.ts';
 import { isUrgent, type CoordinationOperation } from '../../shared/operations.ts';
+import { executeForNode, forgetCharters } from '../engines/log.ts';
 import { configure, confirm, join, leave, takeFinding } from '../groups/membership.ts';
 import { getGroup, listGroups } from '../groups/observe.ts';
 import { groupTotalsIn } from '../groups/records.ts';
@@ -87,6 +88,10 @@ function execute(ledger: Ledger, task: Task<CoordinationOperation>): Outcome {
       return { answer: getRing(ledger, operation) };
     case 'ring.list':
       return { answer: listRings(ledger, operation) };
+    case 'node.renew':
+    case 'node.mint':
+    case 'node.reserve':
+      return executeForNode(ledger, operation);
     case 'floor':
       return raiseFloor(ledger, operation.raiseTo);
     case 'token.pass':
@@ -143,6 +148,6 @@ export const coordination: Machine<CoordinationOperation> = {
 
   wouldQueue: (operation, state) =>
     operation.type === 'lock.acquire' && wouldQueue(state, operation),
-  sweeps: [forgetFreeLocks, forgetTimeouts],
+  sweeps: [forgetFreeLocks, forgetTimeouts, forgetCharters],
   upgrades: [],
 };

@@ -205,5 +205,5 @@ export class Lane<Operation> {
 /** A lane whose machine does not matter. */
 export type AnyLane = Pick<
   Lane<unknown>,
-  'token' | 'log' | 'submit' | 'locate' | 'runRound' | 'askForToken'
+  'token' | 'log' | 'submit' | 'locate' | 'checkMajority' | 'runRound' | 'askForToken'
 >;

@@ -4,7 +4,7 @@ import type { Step } from '../lane/machine.ts';
 import type { Deadline, Lease } from './records.ts';
 
 /** Clocks are read in whole milliseconds, several times on a request's way. */
-const ROUNDING_MS = 4;
+export const ROUNDING_MS = 4;
 
 type Stamp = Pick<Step, 'nowMs' | 'ballot'>;
 

@@ -11,6 +11,7 @@ import { streamMachine } from '../channels/stream-machine.ts';
 import { coordination } from '../coordination/machine.ts';
 import { undecided } from '../decisions/answers.ts';
 import { viewOf } from '../decisions/quorum-detector.ts';
+import { describeLock, describePage, freeLock } from '../engines/reports.ts';
 import { jobFor, type Call, type Job } from '../lane/call.ts';
 import { Executor } from '../lane/executor.ts';
 import type { Machine } from '../lane/machine.ts';
@@ -36,6 +37,10 @@ export function readAbsent(host: Host, founding: Founding, call: Call<Operation>
       return undecided(operation);
     case 'blob.get':
       return noSuchBlob(operation.hash);
+    case 'engine.get':
+      return success(describeLock(freeLock(operation.name)));
+    case 'engine.list':
+      return describePage([], operation.limit);
     case 'decision.list':
       return success({ decisions: [], cursor: null });
     case 'journal.list':

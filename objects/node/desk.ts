@@ -8,6 +8,7 @@ import type { Blobs } from '../blobs/blobs.ts';
 import type { Channels } from '../channels/channels.ts';
 import { describeMembers } from '../channels/member-table.ts';
 import type { Decisions } from '../decisions/decisions.ts';
+import type { Engines } from '../engines/engines.ts';
 import type { Groups } from '../groups/groups.ts';
 import { type Call } from '../lane/call.ts';
 import { COORDINATION_LANE, type AnyLane } from '../lane/lane.ts';
@@ -35,6 +36,7 @@ export interface DeskParts {
     channels: Channels;
     decisions: Decisions;
     blobs: Blobs;
+    engines: Engines;
     groups: Groups;
     sockets: Sockets;
     lane(id: number): AnyLane;
@@ -105,6 +107,8 @@ export class Desk {
 
   checkFitness(operation: RoamingOperation, onDone: (isFit: boolean) => void): void {
     const { channels, decisions } = this.#parts.member;
+    if ('engine' in operation)
+      return this.#parts.member.lane(COORDINATION_LANE).checkMajority(onDone);
     switch (operation.type) {
       case 'presence.list':
       case 'decision.list':
@@ -142,6 +146,8 @@ export class Desk {
       );
     }
     if (!isRoaming(operation)) return this.callLane(COORDINATION_LANE, call, respond);
+    if ('engine' in operation)
+      return this.#parts.member.engines.perform({ ...call, operation }, respond);
     switch (operation.type) {
       case 'channel.publish':
         return channels.publish({ ...call, operation }, respond);

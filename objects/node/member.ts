@@ -2,6 +2,7 @@ import { Blobs } from '../blobs/blobs.ts';
 import { Channels } from '../channels/channels.ts';
 import { coordination } from '../coordination/machine.ts';
 import { Decisions } from '../decisions/decisions.ts';
+import { Engines } from '../engines/engines.ts';
 import { Groups } from '../groups/groups.ts';
 import { groupTotalsIn } from '../groups/records.ts';
 import { keyTotalsIn } from '../keys/records.ts';
@@ -36,6 +37,7 @@ export class Member {
   readonly channels: Channels;
   readonly decisions: Decisions;
   readonly blobs: Blobs;
+  readonly engines: Engines;
   readonly groups: Groups;
   readonly sockets: Sockets;
   readonly #rounds: Rounds;
@@ -52,6 +54,7 @@ export class Member {
       this.#coordination.runRound();
       this.channels.runRound();
       this.groups.runRound();
+      this.engines.runRound();
     });
 
     // The view takes rounds to change. A missed call of our own is known at once.
@@ -83,6 +86,7 @@ export class Member {
     this.decisions = new Decisions(shared);
     this.blobs = new Blobs(shared, channels.repair);
     this.groups = new Groups(shared, lane, (...call) => desk.callLane(...call));
+    this.engines = new Engines(shared, (...call) => desk.callLane(...call));
     this.#rounds = rounds;
     this.#coordination = lane;
     this.sockets = new Sockets({
@@ -115,6 +119,8 @@ export class Member {
       key_bytes: bytes,
       blobs: blobs.count,
       blob_bytes: blobs.bytes,
+      engine_holders: this.engines.counts.holders,
+      engine_waiters: this.engines.counts.waiters,
       group_members: memberCount,
       group_suspects: memberCount - trustedCount,
     };

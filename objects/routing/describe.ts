@@ -25,6 +25,8 @@ const GAUGE_HELP: Record<string, string> = {
   key_bytes: 'Bytes in those keys and their values.',
   blobs: 'Blobs that the node has a copy of.',
   blob_bytes: 'Bytes in those blobs.',
+  engine_holders: 'Grants of migrating, permission and recoverable locks that the node has made.',
+  engine_waiters: 'Waiters for such locks at the node.',
   group_members: "Members of groups in the node's replica.",
   group_suspects: 'How many of those are suspected.',
 };

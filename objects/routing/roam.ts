@@ -1,5 +1,6 @@
 import type { Answer } from '../../shared/answer.ts';
 import { deliveryOf, hashOf } from '../../shared/channels.ts';
+import { originOf } from '../../shared/engines.ts';
 import type { RoamingOperation } from '../../shared/operations.ts';
 import { nearestFirst } from '../blobs/placement.ts';
 import type { Call } from '../lane/call.ts';
@@ -12,7 +13,7 @@ const CHECK_TIMEOUT_MS = 300;
 const WATCH_MS = 800;
 const LAP_PAUSE_MS = 200;
 
-/** Gets a call on a channel, a decision, a journal or a blob answered by any node that can. */
+/** Gets a call on a channel, a decision, a journal, a blob, a group or an engine answered by any node that can. */
 export function roam(
   route: Route,
   call: Call<RoamingOperation>,
@@ -32,32 +33,36 @@ class Roam {
   /** The operation without the user's data. */
   readonly #question: RoamingOperation;
   readonly #affinity: number;
+  /** Only the node that took a write to an engine knows of it, so that may go to no other. */
+  readonly #mustStay: boolean;
+  #lastNode = 0;
   #open: { node: number; attempt: number } | undefined;
   /** The nodes yet to be asked, while they are being asked. */
   #lap: number[] | undefined;
 
   constructor(
     route: Route,
-    { id, operation }: Call<RoamingOperation>,
+    { id, isWrite, operation }: Call<RoamingOperation>,
     errand: Errand<RoamingOperation>,
   ) {
-    const isOnOneNode = operation.type !== 'socket.seat' && 'name' in operation;
     this.#route = route;
     this.#errand = errand;
     this.#question = withoutPayload(operation);
-    this.#affinity = hashOf(
-      'member' in operation ? operation.member : isOnOneNode ? operation.name : id,
-    );
+    this.#affinity = affinityOf(operation, id);
+    this.#mustStay = 'engine' in operation && isWrite;
   }
 
   start(): void {
-    this.#send(this.#candidates()[0] ?? 0);
+    const [node = 0] = this.#candidates();
+    if (this.#mustStay && !this.#isVouchedFor(node)) this.#search();
+    else this.#send(node);
   }
 
   #send(node: number, isLastResort = false): void {
     if (!this.#errand.spend()) return;
     const { attempt, call } = this.#errand.newAttempt();
     this.#open = { node, attempt };
+    this.#lastNode = node;
     this.#lap = undefined;
     this.#errand.after(Math.max(FIRST_CHECK_MS, this.#route.directory.timeout.ms), () =>
       this.#search(),
@@ -89,11 +94,14 @@ class Roam {
   /** One call's asking serves all that are parked on the same node for the same kind of thing. */
   #watch(): void {
     this.#errand.pause(WATCH_MS, () => {
-      const { clock, directory } = this.#route;
-      const vouchedAtMs = directory.vouchedAtMs.get(this.#topic(this.#open?.node)) ?? -Infinity;
-      if (clock.now() - vouchedAtMs < WATCH_MS) this.#watch();
+      if (this.#isVouchedFor(this.#open?.node)) this.#watch();
       else this.#search();
     });
+  }
+
+  #isVouchedFor(node: number | undefined): boolean {
+    const { clock, directory } = this.#route;
+    return clock.now() - (directory.vouchedAtMs.get(this.#topic(node)) ?? -Infinity) < WATCH_MS;
   }
 
   #search(): void {
@@ -137,6 +145,7 @@ class Roam {
     const { configuredSize, directory } = this.#route;
     const question = this.#question;
     if ('hash' in question) return 'blob';
+    if ('engine' in question) return `${node} engine`;
     const name = ('name' in question && question.name) || '';
     const kind = 'k' in question ? question.k : deliveryOf(name);
     return `${node} ${kind} ${hashOf(name) % (directory.size ?? configuredSize)}`;
@@ -145,6 +154,7 @@ class Roam {
   #candidates(): number[] {
     const { clock, configuredSize, directory } = this.#route;
     const question = this.#question;
+    if (this.#mustStay && this.#errand.isInDoubt) return [this.#lastNode];
     if ('hash' in question) {
       const orderOf = (size: number): number[] => nearestFirst(question.hash, size);
       return directory.inOrder(orderOf, configuredSize, clock.now());
@@ -160,6 +170,12 @@ class Roam {
       if (!this.#errand.isOver) onReply(reply);
     });
   }
+}
+
+function affinityOf(operation: RoamingOperation, id: string): number {
+  if ('member' in operation) return hashOf(operation.member);
+  if ('lease' in operation) return originOf(operation.lease)?.node ?? 0;
+  return hashOf(operation.type !== 'socket.seat' && 'name' in operation ? operation.name : id);
 }
 
 function withoutPayload(operation: RoamingOperation): RoamingOperation {

@@ -13,6 +13,8 @@ export interface Tuning extends Omit<Settings, 'nodes' | 'locations'> {
   checkpointSlots: number;
   /** The log reaches back this many checkpoints. A node further behind needs a snapshot. */
   keptCheckpoints: number;
+  /** How many fences an engine reserves at a time. */
+  fenceBlockSize: number;
 }
 
 export const TUNING: Tuning = {
@@ -23,4 +25,5 @@ export const TUNING: Tuning = {
   checkpointSize: 2 * 1024 * 1024,
   checkpointSlots: 1000,
   keptCheckpoints: 4,
+  fenceBlockSize: 65_536,
 };

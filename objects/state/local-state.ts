@@ -11,6 +11,7 @@ export const LOCAL_SPACES = {
   causal: -4,
   leaderless: -5,
   decisions: -6,
+  engines: -10,
   blobs: -20,
 } as const;
 

@@ -2,6 +2,7 @@
 import * as z from 'zod';
 import { ApiError } from '../answer.ts';
 import { decodeCursor } from '../cursor.ts';
+import { originOf } from '../engines.ts';
 import { nestingOf, numberSource, type JsonText } from '../json.ts';
 import { LIMITS } from '../limits.ts';
 import { utf8Length } from '../text.ts';
@@ -103,7 +104,10 @@ export const pageLimit = integer(1, LIMITS.pageSize);
 export const nodeId = integer(0, LIMITS.nodes - 1);
 
 const LEASE_ERROR = 'must be a lease id, as it was given';
-export const leaseId = z.string({ error: LEASE_ERROR }).regex(/^[!-~]{1,128}$/, LEASE_ERROR);
+export const anyLeaseId = z.string({ error: LEASE_ERROR }).regex(/^[!-~]{1,128}$/, LEASE_ERROR);
+
+const SHARED_LEASE_ERROR = "is of one of the engines' locks, and can hold nothing else";
+export const leaseId = anyLeaseId.refine((id) => originOf(id) === undefined, SHARED_LEASE_ERROR);
 
 const KEY_ERROR = `must be 1 to ${LIMITS.idempotencyKeyLength} printable ASCII characters`;
 export const idempotencyKey = z

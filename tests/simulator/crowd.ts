@@ -45,6 +45,8 @@ export type Tallies = Record<string, number>;
 export interface Workload {
   /** Called from time to time while only a minority is down. */
   checkCalm?(): void;
+  /** Runs once the clients have finished, while the minority is still down. */
+  whileDegraded?(): Script;
   /** Called once all nodes are back. It may start more scripts, which run to their end. */
   onHealed?(): void;
   /** Called when all clients have finished. It may let time pass. */

@@ -9,6 +9,7 @@ import { BlobClients } from './blob-clients.ts';
 import { ChannelClients } from './channel-clients.ts';
 import { Crowd, type Tallies, type Workload } from './crowd.ts';
 import { DecisionClients } from './decision-clients.ts';
+import { EngineClients } from './engine-clients.ts';
 import { GroupClients } from './group-clients.ts';
 import { JournalClients } from './journal-clients.ts';
 import { KeyClients } from './key-clients.ts';
@@ -26,14 +27,17 @@ const MAX_WIND_DOWN_MS = 120_000;
 const IDLE_MS = 30_000;
 
 export const WORKLOADS = {
-  locks: LockClients,
-  channels: ChannelClients,
-  groups: GroupClients,
-  rings: RingClients,
-  keys: KeyClients,
-  decisions: DecisionClients,
-  blobs: BlobClients,
-  journals: JournalClients,
+  locks: (crowd: Crowd): Workload => new LockClients(crowd),
+  migrating: (crowd: Crowd): Workload => new EngineClients(crowd, 'migrating'),
+  permission: (crowd: Crowd): Workload => new EngineClients(crowd, 'permission'),
+  recoverable: (crowd: Crowd): Workload => new EngineClients(crowd, 'recoverable'),
+  channels: (crowd: Crowd): Workload => new ChannelClients(crowd),
+  groups: (crowd: Crowd): Workload => new GroupClients(crowd),
+  rings: (crowd: Crowd): Workload => new RingClients(crowd),
+  keys: (crowd: Crowd): Workload => new KeyClients(crowd),
+  decisions: (crowd: Crowd): Workload => new DecisionClients(crowd),
+  blobs: (crowd: Crowd): Workload => new BlobClients(crowd),
+  journals: (crowd: Crowd): Workload => new JournalClients(crowd),
 };
 export type WorkloadName = keyof typeof WORKLOADS;
 
@@ -56,7 +60,7 @@ export function simulate(
   try {
     const crowd = new Crowd(world, !breaksClocks);
     crowd.entryNodes = range(size);
-    const workload: Workload = new WORKLOADS[name](crowd);
+    const workload = WORKLOADS[name](crowd);
     const nemesis = new Nemesis(world, { size, latencyMs, breaksClocks });
     nemesis.start();
     timeline.runFor(random.integer(3000, 15_000));
@@ -72,6 +76,8 @@ export function simulate(
     const calmAtMs = timeline.nowMs;
     timeline.after(CALM_MS, () => (crowd.isStopping = true));
     windDown(crowd, () => workload.checkCalm?.());
+    if (workload.whileDegraded !== undefined) crowd.start(workload.whileDegraded());
+    windDown(crowd);
 
     nemesis.stop([]);
     workload.onHealed?.();
@@ -95,6 +101,7 @@ function smallTuning(random: Random): Tuning {
     pieceSize: random.duration(4000, 100_000),
     checkpointSize: random.duration(2000, 100_000),
     checkpointSlots: random.duration(2, 50),
+    fenceBlockSize: 4,
     keptCheckpoints: random.integer(1, 4),
     historyMessages: random.chance(0.4) ? random.duration(2, 30) : TUNING.historyMessages,
     votes: random.pick(['direct', 'direct', 'tree']),

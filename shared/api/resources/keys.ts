@@ -1,14 +1,19 @@
 import * as z from 'zod';
 import { invalid } from '../../answer.ts';
 import { decodeCursor } from '../../cursor.ts';
+import { engineOf } from '../../engines.ts';
 import { DEFAULTS, LIMITS } from '../../limits.ts';
 import type { Action, Guard, OperationOf } from '../../operations.ts';
 import type { Need } from '../access.ts';
 import { endpoint, NO_FIELDS, type Plan } from '../endpoint.ts';
 import * as field from '../fields.ts';
 import { checkName, checkPlainName, checkPlainPrefix } from '../names.ts';
+import { cannotHonour } from './engines.ts';
 
 export function needOfGuard({ lock }: Guard): Need {
+  const engine = engineOf(lock);
+  if (engine !== undefined)
+    throw cannotHonour(engine, 'part in a "guard"', 'its grants are not in the log');
   return { access: 'read', name: checkName(lock).rest };
 }
 

@@ -1,17 +1,19 @@
 import * as z from 'zod';
+import { originOf, type EngineOperation } from '../../engines.ts';
 import { DEFAULTS } from '../../limits.ts';
 import type { LeaseOperation } from '../../operations.ts';
 import { endpoint, NO_FIELDS, type Plan } from '../endpoint.ts';
-import { leaseId, ttlMs } from '../fields.ts';
+import { anyLeaseId, ttlMs } from '../fields.ts';
 import { check } from '../input.ts';
+import { checkTtl } from './engines.ts';
 
 /** A lease has no name for a token's prefix to match. Knowing its id is the proof. */
-function write(operation: LeaseOperation): Plan {
+function write(operation: LeaseOperation | EngineOperation): Plan {
   return { need: { access: 'write' }, intent: { type: 'write', operation } };
 }
 
 function leaseIn(parameter: string): string {
-  return check(leaseId, parameter, 'The end of the path');
+  return check(anyLeaseId, parameter, 'The end of the path');
 }
 
 export const leaseEndpoints = [
@@ -27,14 +29,25 @@ export const leaseEndpoints = [
     path: '/leases/{lease}',
     query: NO_FIELDS,
     body: z.object({ ttlMs: ttlMs.optional() }),
-    plan: ({ body, parameter }) =>
-      write({ type: 'lease.renew', lease: leaseIn(parameter), ttlMs: body.ttlMs }),
+    plan({ body, parameter }) {
+      const renewal = { lease: leaseIn(parameter), ttlMs: body.ttlMs };
+      const { engine } = originOf(renewal.lease) ?? {};
+      if (engine === undefined) return write({ type: 'lease.renew', ...renewal });
+      checkTtl(engine, body.ttlMs);
+      return write({ type: 'engine.renew', engine, ...renewal });
+    },
   }),
   endpoint({
     method: 'DELETE',
     path: '/leases/{lease}',
     query: NO_FIELDS,
     body: NO_FIELDS,
-    plan: ({ parameter }) => write({ type: 'lease.revoke', lease: leaseIn(parameter) }),
+    plan({ parameter }) {
+      const lease = leaseIn(parameter);
+      const { engine } = originOf(lease) ?? {};
+      return write(
+        engine ? { type: 'engine.release', engine, lease } : { type: 'lease.revoke', lease },
+      );
+    },
   }),
 ];

@@ -1,4 +1,5 @@
 import * as z from 'zod';
+import { engineOf } from '../../engines.ts';
 import { DEFAULTS } from '../../limits.ts';
 import { endpoint, NO_FIELDS, type Endpoint } from '../endpoint.ts';
 import * as field from '../fields.ts';
@@ -19,9 +20,16 @@ export function listing(
       cursor: field.pageCursor.optional(),
     }),
     body: NO_FIELDS,
-    plan: ({ query: { cursor, limit, prefix } }) => ({
-      need: { access: 'read', name: scopeOf(prefix) },
-      intent: { type: 'read', operation: { type, prefix, afterName: cursor, limit } },
-    }),
+    plan({ query: { cursor, limit, prefix } }) {
+      const page = { prefix, afterName: cursor, limit };
+      const engine = type === 'lock.list' ? engineOf(prefix) : undefined;
+      const operation = engine
+        ? ({ type: 'engine.list', engine, ...page } as const)
+        : { type, ...page };
+      return {
+        need: { access: 'read', name: scopeOf(prefix) },
+        intent: { type: 'read', operation },
+      };
+    },
   });
 }

@@ -1,11 +1,20 @@
 import * as z from 'zod';
 import { invalid } from '../../answer.ts';
+import { ENGINE_WORDS, engineOf, type EngineName } from '../../engines.ts';
 import { DEFAULTS, LIMITS } from '../../limits.ts';
 import type { Acquire, LockOperation } from '../../operations.ts';
 import { endpoint, NO_FIELDS } from '../endpoint.ts';
 import * as field from '../fields.ts';
+import { check } from '../input.ts';
 import { checkName, checkPrefix } from '../names.ts';
+import { acquireOn, cannotHonour, releaseOn } from './engines.ts';
 import { listing } from './listing.ts';
+
+function engineIn(name: string, lease: string | undefined): EngineName | undefined {
+  const engine = engineOf(name);
+  if (engine === undefined && lease !== undefined) check(field.leaseId, lease, '"lease"');
+  return engine;
+}
 
 const acquire = endpoint({
   method: 'POST',
@@ -15,7 +24,7 @@ const acquire = endpoint({
     owner: field.text(LIMITS.ownerBytes).optional(),
     value: field.value.optional(),
     ttlMs: field.ttlMs.optional(),
-    lease: field.leaseId.optional(),
+    lease: field.anyLeaseId.optional(),
     waitMs: field.waitMs.default(0),
     mode: field.oneOf(['exclusive', 'shared']).default('exclusive'),
     capacity: field.integer(1, LIMITS.holdersPerLock).default(1),
@@ -23,7 +32,7 @@ const acquire = endpoint({
     keepPlace: field.flag().default(false),
   }),
   plan({ body, parameter: name }) {
-    const need = { access: 'write', name: checkName(name).rest } as const;
+    const need = { access: 'write', name: checkName(name, ENGINE_WORDS).rest } as const;
     const { capacity, keepPlace, lease, mode, owner, permits, ttlMs, value, waitMs } = body;
     if (lease !== undefined && ttlMs !== undefined) {
       throw invalid('Give "ttlMs" or "lease", not both. A lease has its own time.');
@@ -49,7 +58,9 @@ const acquire = endpoint({
       permits,
       keepPlace,
     };
-    return { need, intent: { type: 'write', operation, waitMs } };
+    const engine = engineIn(name, lease);
+    const routed = engine ? acquireOn(engine, operation, ttlMs) : operation;
+    return { need, intent: { type: 'write', operation: routed, waitMs } };
   },
 });
 
@@ -57,7 +68,7 @@ const release = endpoint({
   method: 'DELETE',
   path: '/locks/{name}',
   query: z.object({
-    lease: field.leaseId.optional(),
+    lease: field.anyLeaseId.optional(),
     fence: field.integer(0).optional(),
     request: field.idempotencyKey.optional(),
     force: field.flag().default(false),
@@ -66,7 +77,10 @@ const release = endpoint({
   plan(input) {
     const { parameter: name, query } = input;
     const { fence, force, lease, request } = query;
-    const need = { access: force ? 'admin' : 'write', name: checkName(name).rest } as const;
+    const need = {
+      access: force ? 'admin' : 'write',
+      name: checkName(name, ENGINE_WORDS).rest,
+    } as const;
     if ([lease !== undefined, request !== undefined, force].filter(Boolean).length !== 1) {
       throw invalid('A release takes exactly one of "lease", "request" and "force=true".');
     }
@@ -75,7 +89,11 @@ const release = endpoint({
     let operation: LockOperation = { type: 'lock.force', name };
     if (lease !== undefined) operation = { type: 'lock.release', name, lease, fence };
     if (request !== undefined) operation = { type: 'lock.undo', name, key: input.keyIdOf(request) };
-    return { need, intent: { type: 'write', operation } };
+    const engine = engineIn(name, lease);
+    return {
+      need,
+      intent: { type: 'write', operation: engine ? releaseOn(engine, operation) : operation },
+    };
   },
 });
 
@@ -84,16 +102,21 @@ const observe = endpoint({
   path: '/locks/{name}',
   query: z.object({ after: field.revision.optional(), waitMs: field.waitMs.default(0) }),
   body: NO_FIELDS,
-  plan: ({ parameter: name, query: { after, waitMs } }) => ({
-    need: { access: 'read', name: checkName(name).rest },
-    intent: {
-      type: 'read',
-      operation: { type: 'lock.get', name, after },
-      waitMs: after === undefined ? 0 : waitMs,
-    },
-  }),
+  plan({ parameter: name, query: { after, waitMs } }) {
+    const need = { access: 'read', name: checkName(name, ENGINE_WORDS).rest } as const;
+    const engine = engineOf(name);
+    if (engine === undefined) {
+      const operation = { type: 'lock.get', name, after } as const;
+      return {
+        need,
+        intent: { type: 'read', operation, waitMs: after === undefined ? 0 : waitMs },
+      };
+    }
+    if (after !== undefined) throw cannotHonour(engine, '"after"', 'it has no revision');
+    return { need, intent: { type: 'read', operation: { type: 'engine.get', engine, name } } };
+  },
 });
 
-const list = listing('/locks', 'lock.list', (prefix) => checkPrefix(prefix).rest);
+const list = listing('/locks', 'lock.list', (prefix) => checkPrefix(prefix, ENGINE_WORDS).rest);
 
 export const lockEndpoints = [acquire, release, observe, list];
