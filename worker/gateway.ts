@@ -14,8 +14,10 @@ import { seatFor } from '../shared/api/streams.ts';
 import { findEndpoint } from '../shared/api/table.ts';
 import { authenticate } from './auth.ts';
 import { discardBody, readBodyText } from './body.ts';
+import { consul } from './consul/routes.ts';
 import { dashboard } from './dashboard.ts';
 import { Namespace } from './namespace.ts';
+import { pusher } from './pusher/routes.ts';
 import { respond, respondWithBytes, respondWithMetrics } from './respond.ts';
 import { openStream, streamKindOf, takeHeaderStandIns } from './sockets.ts';
 
@@ -30,6 +32,8 @@ let openApi: Answer | undefined;
 export const gateway = new Hono<{ Bindings: Env }>();
 
 gateway.route('/', dashboard);
+gateway.route('/', consul);
+gateway.route('/', pusher);
 
 gateway.get('/healthz', () => respond(success({ status: 'ok' })));
 
