@@ -21,6 +21,14 @@ export function hashOf(name: string): number {
 /** For each source of messages, a sequence number. Those left out at the end are 0. */
 export type Positions = readonly number[];
 
+/** A stretch of the leaderless channels' order in which the same nodes stamp. */
+export interface Epoch {
+  number: number;
+  stampers: number[];
+  /** How far in each node's log the stamps of the epoch before count. */
+  cut: Positions;
+}
+
 export function encodeChannelCursor(channel: string, positions: Positions): string {
   const length = positions.findLastIndex((seq) => seq > 0) + 1;
   return [hashOf(channel), ...positions.slice(0, length)]

@@ -70,6 +70,8 @@ export const LIMITS = {
   /** For each lane of ordered channels, and for each other delivery. */
   channelsPerHistory: 100_000,
   historyBytesPerDelivery: 1024 * MIB,
+  /** Leaderless messages and stamps that a node keeps because another has yet to get them. */
+  leaderlessBacklogBytes: 1024 * MIB,
 
   memberIdBytes: 256,
   memberDataBytes: KIB,

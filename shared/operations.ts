@@ -1,4 +1,4 @@
-import type { Positions } from './channels.ts';
+import type { Epoch, Positions } from './channels.ts';
 import type { EngineOperation, NodeOperation } from './engines.ts';
 import type { GroupOperation, GroupReport, MemberOperation } from './groups.ts';
 import type { JsonText } from './json.ts';
@@ -75,6 +75,7 @@ export type CoordinationOperation =
   | RingOperation
   | NodeOperation
   | PassToken
+  | { type: 'epoch.propose'; epoch: Epoch }
   | { type: 'floor'; raiseTo?: number };
 
 export type DecisionOperation =
@@ -158,6 +159,7 @@ const URGENT = new Set([
   'engine.undo',
   'engine.force',
   'node.renew',
+  'epoch.propose',
 ]);
 
 /** Whether an operation keeps or frees what a client holds. Overload turns these away last. */

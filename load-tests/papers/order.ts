@@ -147,11 +147,12 @@ function causal(): Table {
   };
 }
 
-/** Calls and replies, for one message and all its stamps. */
+/** Calls and replies, for one message, all its stamps and the assurances that a majority has them. */
 export function countLeaderless(size: number): number {
   using namespace = new Namespace(size);
   const publish = { method: 'POST', path: '/channels/_leaderless/a', body: { data: 1 }, node: 0 };
-  return 2 * namespace.watch(() => namespace.perform(publish)).count('leaderless.tree');
+  const traffic = namespace.watch(() => namespace.perform(publish));
+  return 2 * (traffic.count('leaderless.tree') + traffic.count('epochs.assure'));
 }
 
 function leaderless(): Table {

@@ -1,70 +1,123 @@
 // The order of Ruchel, de Camargo, Turchetti, Duarte Jr., Arantes and Rodrigues, "Abaixo o líder: um
 // algoritmo hierárquico sem-líder para difusão atômica". The paper goes on without a suspect's stamp,
-// and then nodes can disagree. Here a message waits for all n stamps, so everybody takes the maximum
-// of the same set.
+// and then nodes can disagree. Here a batch waits for all of its epoch's stampers, so everybody takes
+// the maximum of the same set, and for a majority to have those stamps, so that they outlive a crash.
+import type { Positions } from '../../shared/channels.ts';
 import type { Writer } from '../state/overlay.ts';
 import { Table } from '../state/table.ts';
-import type { Place } from './positions.ts';
+import { covers, past, type Place } from './positions.ts';
 
-interface Tally extends Place {
-  /** The largest stamp so far. With all of them in, it is the message's rank. */
+export interface Tally extends Place {
+  /** The largest stamp so far. With all of them in, it is the batch's rank. */
   largest: number;
-  count: number;
-  isStampedHere: boolean;
+  missingCount: number;
+  /** Whoever has come this far in the sources' logs has the batch and these stamps. */
+  evidence: Positions;
+  /** When its source took the batch. Undefined while only stamps have come. */
+  takenAtMs?: number;
 }
 
 const clock = new Table<[], number>('clock');
 const tallies = new Table<[source: number, seq: number], Tally>('tally');
 
-/** Decides the order of delivery. It must be given each node's stamp on a message once. */
+/** Decides the order of delivery. It must be given each stamper's stamps once, and in its order. */
 export class Stamping {
   readonly #state: Writer;
-  readonly #size: number;
   readonly #open = new Map<string, Tally>();
+  #stamperCount: number;
   #clock: number;
 
-  constructor(state: Writer, size: number) {
+  constructor(state: Writer, stamperCount: number) {
     this.#state = state;
-    this.#size = size;
+    this.#stamperCount = stamperCount;
     this.#clock = clock.get(state, []) ?? 0;
     for (const tally of tallies.scan(state)) this.#open.set(idOf(tally), tally);
   }
 
-  /** The messages that are known here and not yet delivered. */
-  get open(): Place[] {
+  /** The batches that are known here and not yet delivered. */
+  get open(): Tally[] {
     return [...this.#open.values()];
   }
 
-  /** This node's stamp for a message that has just come. It is above every rank delivered here. */
+  get hasOpen(): boolean {
+    return this.#open.size > 0;
+  }
+
+  /** This node's stamp for a batch that has just come. It is above every stamp seen here. */
   nextStamp(): number {
     return this.#clock + 1;
   }
 
-  record({ seq, source }: Place, stamp: number, isOwn: boolean): void {
-    const id = idOf({ source, seq });
-    const tally = this.#open.get(id) ?? { source, seq, largest: 0, count: 0, isStampedHere: false };
-    tally.largest = Math.max(tally.largest, stamp);
-    tally.count++;
-    tally.isStampedHere ||= isOwn;
-    this.#open.set(id, tally);
-    tallies.put(this.#state, [source, seq], tally);
-    this.#clock = Math.max(this.#clock, stamp);
-    clock.put(this.#state, [], this.#clock);
+  /** Returns whether the tally is complete. */
+  recordBatch(batch: Place, takenAtMs: number): boolean {
+    return this.#save({ ...this.#tallyOf(batch), takenAtMs });
   }
 
-  /** Removes and returns the messages whose turn has come. A tally only grows, so none can overtake. */
-  takeDeliverable(): Place[] {
-    const ranked = [...this.#open.values()]
-      .filter(({ isStampedHere }) => isStampedHere)
-      .toSorted((a, b) => a.largest - b.largest || a.source - b.source || a.seq - b.seq);
-    const firstUnsure = ranked.findIndex(({ count }) => count < this.#size);
+  /** `entry` is the stamp's own place in its stamper's log. Returns whether the tally is complete. */
+  recordStamp(batch: Place, stamp: number, entry: Place): boolean {
+    const tally = this.#tallyOf(batch);
+    this.#clock = Math.max(this.#clock, stamp);
+    clock.put(this.#state, [], this.#clock);
+    return this.#save({
+      ...tally,
+      largest: Math.max(tally.largest, stamp),
+      missingCount: tally.missingCount - 1,
+      evidence: past(tally.evidence, entry),
+    });
+  }
+
+  /**
+   * Removes and returns the batches whose turn has come. None can overtake them: a tally only grows,
+   * and whoever gave a batch its largest stamp gives a larger one to all that has no stamp here yet.
+   */
+  takeDeliverable(isAssured: (tally: Tally) => boolean): Place[] {
+    const ranked = this.open.filter(({ largest }) => largest > 0).toSorted(byRank);
+    const firstUnsure = ranked.findIndex((tally) => !isComplete(tally) || !isAssured(tally));
     const deliverable = firstUnsure === -1 ? ranked : ranked.slice(0, firstUnsure);
-    for (const tally of deliverable) {
-      this.#open.delete(idOf(tally));
-      tallies.delete(this.#state, [tally.source, tally.seq]);
-    }
+    for (const tally of deliverable) this.#remove(tally);
     return deliverable;
   }
+
+  /**
+   * Only the stamps within `cut` count. Removes and returns the batches that they complete, in
+   * order. The others stay open with no stamps, for the next epoch's stampers.
+   */
+  endEpoch(cut: Positions, nextStamperCount: number): Place[] {
+    const counts = (tally: Tally): boolean => isComplete(tally) && covers(cut, tally.evidence);
+    const all = this.open;
+    this.#stamperCount = nextStamperCount;
+    for (const tally of all) {
+      this.#remove(tally);
+      if (!counts(tally) && tally.takenAtMs !== undefined) this.recordBatch(tally, tally.takenAtMs);
+    }
+    return all.filter(counts).toSorted(byRank);
+  }
+
+  #tallyOf({ seq, source }: Place): Tally {
+    const place = { source, seq };
+    const known = this.#open.get(idOf(place));
+    if (known !== undefined) return known;
+    return { ...place, largest: 0, missingCount: this.#stamperCount, evidence: past([], place) };
+  }
+
+  #save(tally: Tally): boolean {
+    this.#open.set(idOf(tally), tally);
+    tallies.put(this.#state, [tally.source, tally.seq], tally);
+    return isComplete(tally);
+  }
+
+  #remove(tally: Tally): void {
+    this.#open.delete(idOf(tally));
+    tallies.delete(this.#state, [tally.source, tally.seq]);
+  }
+}
+
+export function isComplete({ missingCount, takenAtMs }: Tally): boolean {
+  return missingCount === 0 && takenAtMs !== undefined;
+}
+
+function byRank(a: Tally, b: Tally): number {
+  return a.largest - b.largest || a.source - b.source || a.seq - b.seq;
 }
 
 function idOf({ seq, source }: Place): string {

@@ -50,7 +50,7 @@ export class Channels {
       ordered: new Ordered({ ...parts, streams: this.streams, callLane }),
       reliable: new Reliable(parts, 'reliable'),
       causal: new Reliable(parts, 'causal'),
-      leaderless: new Leaderless(parts),
+      leaderless: new Leaderless({ ...parts, lane, callLane }),
       'best-effort': new BestEffort(parts),
     };
   }

@@ -32,6 +32,8 @@ export interface HistoryParts {
   /** For all channels together. */
   maxBytes: number;
   onDropped?: (message: StoredMessage) => void;
+  /** A twin that was published at this time or later may still come, however late it is now. */
+  twinsSinceMs?: () => number;
 }
 
 export function sizeOf(channel: string, { data }: Draft): number {
@@ -205,9 +207,10 @@ export class History {
     sweepSome(state, channels.under(), CHANNELS_PER_TIDYING, (record) =>
       this.#tidyChannel(record as Channel),
     );
+    const keptSinceMs = Math.min(this.#parts.nowMs, this.#parts.twinsSinceMs?.() ?? Infinity);
     sweepSome(state, publications.under(), 2 * APPENDS_PER_TIDYING * turns, (record) => {
       const { channel: name, copies, keepUntilMs } = record as Publication;
-      if (keepUntilMs >= this.#parts.nowMs) return false;
+      if (keepUntilMs >= keptSinceMs) return false;
       // While a copy can be read, a twin that comes late has to be recognised.
       const floor = channels.get(state, [name])?.floor;
       return floor === undefined || copies.every((copy) => includes(floor, copy));

@@ -13,6 +13,7 @@ export interface LocalHistoryParts {
   hub: Hub;
   waits: Waits;
   tuning: Retention;
+  twinsSinceMs?: () => number;
 }
 
 /** A history that each node keeps for itself, where an ordered channel's is a lane's state. */
@@ -48,6 +49,7 @@ export class LocalHistory {
       retention: tuning,
       maxBytes: LIMITS.historyBytesPerDelivery,
       onDropped: this.#onDropped,
+      twinsSinceMs: this.#parts.twinsSinceMs,
     }));
   }
 

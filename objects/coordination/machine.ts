@@ -23,6 +23,7 @@ import { forgetFreeLocks, forgetTimeouts } from '../locks/sweeps.ts';
 import { getRing, listRings } from '../rings/observe.ts';
 import { awaitTurn, deleteRing, leaveRing, passTurn } from '../rings/rings.ts';
 import { vacateOneSeat } from '../rings/token.ts';
+import { chooseEpoch } from './epochs.ts';
 import { raiseFloor } from './floor.ts';
 
 const MANY_LEASES = 1000;
@@ -92,6 +93,8 @@ function execute(ledger: Ledger, task: Task<CoordinationOperation>): Outcome {
     case 'node.mint':
     case 'node.reserve':
       return executeForNode(ledger, operation);
+    case 'epoch.propose':
+      return chooseEpoch(ledger.step.state, operation.epoch);
     case 'floor':
       return raiseFloor(ledger, operation.raiseTo);
     case 'token.pass':

@@ -1,3 +1,4 @@
+import { LIMITS } from '../../shared/limits.ts';
 import { readSettings, type Settings } from '../../shared/settings.ts';
 
 /** The settings, and sizes in characters. The simulator shrinks them to reach the edges. */
@@ -15,6 +16,7 @@ export interface Tuning extends Omit<Settings, 'nodes' | 'locations'> {
   keptCheckpoints: number;
   /** How many fences an engine reserves at a time. */
   fenceBlockSize: number;
+  leaderlessBacklogBytes: number;
 }
 
 export const TUNING: Tuning = {
@@ -26,4 +28,5 @@ export const TUNING: Tuning = {
   checkpointSlots: 1000,
   keptCheckpoints: 4,
   fenceBlockSize: 65_536,
+  leaderlessBacklogBytes: LIMITS.leaderlessBacklogBytes,
 };

@@ -60,7 +60,7 @@ test('best effort: under loss and duplication, at most once and in order', async
 });
 
 // In the tree of node 0, node 2 passes messages on to node 3.
-for (const channel of ALL.filter((name) => !name.includes('leaderless'))) {
+for (const channel of ALL) {
   for (const fault of ['crashed', 'stalled']) {
     test(`${channel}: messages go round a ${fault} relay`, async ({ api, expect }) => {
       const sockets = await subscribeEverywhere(api, channel, [0, 1, 3, 4]);
@@ -164,13 +164,39 @@ test('ordered: a minority publishes nothing, and catches up', async ({ api, expe
   expect(await cutOff.received(1, HEAL_MS)).toEqual(['many']);
 });
 
-test('leaderless: delivery waits for a node that is away', async ({ api, expect }) => {
+for (const [fault, faults] of Object.entries({
+  crashed: { crashed: [0, 4] },
+  stalled: { stalled: [0, 4] },
+  'cut off': { partitions: [[0, 4]] },
+})) {
+  test(`leaderless: the rest go on while two nodes are ${fault}`, async ({ api, expect }) => {
+    const channel = '_leaderless/chat';
+    await api.publish(channel, 'before');
+    const socket = await api.subscribe(channel, { node: 1 });
+    await api.setFaults(faults);
+    await publishSurely(api, channel, 'without');
+    expect(await socket.received(1)).toEqual(['without']);
+
+    await api.setFaults({});
+    await publishSurely(api, channel, 'back', 4);
+    for (const node of range(5)) {
+      const read = async () => (await api.get(`/channels/${channel}`, { node })).messages;
+      await api.until(async () => (await read()).length >= 3, HEAL_MS);
+      expect((await read()).map(({ data }) => data)).toEqual(['before', 'without', 'back']);
+    }
+  });
+}
+
+test('leaderless: a minority delivers nothing until it is back', async ({ api, expect }) => {
   const channel = '_leaderless/chat';
-  const socket = await api.subscribe(channel, { node: 1 });
-  await api.setFaults({ crashed: [4] });
-  const answer = await api.post(`/channels/${channel}`, { data: 'held' }, { node: 0 });
-  expect(answer).toMatchObject({ status: 504, code: 'outcome_unknown' });
-  expect(socket.data).toEqual([]);
+  const sockets = await subscribeEverywhere(api, channel, [0, 3]);
+  await api.setFaults({ partitions: [[0, 1]] });
+  const [held] = await Promise.all([
+    api.post(`/channels/${channel}`, { data: 'few' }, { node: 0 }),
+    publishSurely(api, channel, 'many', 3),
+  ]);
+  expect(held).toMatchObject({ status: 504, code: 'outcome_unknown' });
+  expect(sockets[0].data).toEqual([]);
   await api.setFaults({});
-  expect(await socket.received(1, HEAL_MS)).toEqual(['held']);
+  for (const socket of sockets) expect(await socket.received(2, HEAL_MS)).toEqual(['many', 'few']);
 });

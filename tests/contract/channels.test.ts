@@ -121,7 +121,6 @@ for (const channel of STORED) {
       await first.received(1);
       await api.setFaults({ crashed: [3] });
       await first.closed();
-      if (channel.includes('leaderless')) await api.setFaults({});
 
       for (const data of range(missed)) await api.publish(channel, data, { node: 0 });
       const second = await api.subscribe(channel, { node: 1, after: first.cursor });

@@ -1,13 +1,15 @@
 // One bug for each promise of a channel, to show that the promise's check bites.
 import { afterEach, expect, test } from 'vitest';
+import { Epochs } from '../../objects/broadcast/epochs.ts';
 import { SourceLog } from '../../objects/broadcast/source-log.ts';
-import { Stamping } from '../../objects/broadcast/stamping.ts';
 import { History } from '../../objects/channels/history.ts';
 import { Hub } from '../../objects/channels/hub.ts';
 import { Ordered } from '../../objects/channels/ordered.ts';
 import { Presence } from '../../objects/channels/presence.ts';
+import { Desk } from '../../objects/node/desk.ts';
 import { Subscription } from '../../objects/sockets/subscription.ts';
 import { Turns } from '../../objects/sockets/turns.ts';
+import { success } from '../../shared/answer.ts';
 import { findsViolation, plant, removePlants } from '../support/plant.ts';
 import { prefixOfSeed } from '../simulator/channel-clients.ts';
 
@@ -24,15 +26,22 @@ test('ordered: a node that reads its replica in an order of its own', () => {
   expect(finds(/disagree about the order/)).toBe(true);
 });
 
-test('leaderless: delivery that goes on without one stamp', () => {
-  plant(Stamping, 'record', function (record, place, stamp, isOwn) {
-    const isOpen = this.open.some(
-      ({ seq, source }) => seq === place.seq && source === place.source,
-    );
-    if (isOwn) record(place, stamp, true);
-    if (isOwn || isOpen) record(place, stamp, false);
+test('leaderless: delivery before a majority is sure', () => {
+  plant(Epochs, 'isAssured', () => true);
+  expect(finds(/disagree about the order/, '_leaderless/')).toBe(true);
+});
+
+test('leaderless: an epoch that ends without the log', () => {
+  plant(Desk, 'callLane', (callLane, lane, call, respond) => {
+    if (call.operation.type === 'epoch.propose') respond(success(call.operation.epoch));
+    else callLane(lane, call, respond);
   });
   expect(finds(/disagree about the order/, '_leaderless/')).toBe(true);
+});
+
+test('leaderless: an epoch that never ends', () => {
+  plant(Epochs, 'seal', () => {});
+  expect(finds(/not served/, '_leaderless/')).toBe(true);
 });
 
 test('causal: a message without its vector clock', () => {

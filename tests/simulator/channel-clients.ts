@@ -67,8 +67,7 @@ export class ChannelClients implements Workload {
     const isAllUp = this.#crowd.entryNodes.length === this.#crowd.world.referee.size;
     for (const publish of this.#publishes.filter(({ sentAtMs }) => sentAtMs >= calmAtMs)) {
       // A cause may be stored only on a node that is down.
-      const delivery = deliveryOf(publish.channel);
-      const needsAll = delivery === 'leaderless' || (delivery === 'causal' && publish.hasAfter);
+      const needsAll = deliveryOf(publish.channel) === 'causal' && publish.hasAfter;
       insist(
         publish.status === 200 || (needsAll && !isAllUp),
         'A publish was not served.',
