@@ -2,6 +2,7 @@ import { range } from '../../objects/runtime/roster.ts';
 import { DELIVERY_WORDS, deliveryOf } from '../../shared/channels.ts';
 import { ChannelAudit, type Reading } from './channel-audit.ts';
 import type { Crowd, Script, Timed, Workload } from './crowd.ts';
+import { checkOneSequence } from './leaderless-audit.ts';
 import type { Random } from './random.ts';
 import { Subscriber } from './subscriber.ts';
 import { insist } from './violation.ts';
@@ -59,10 +60,12 @@ export class ChannelClients implements Workload {
   }
 
   onHealed(): void {
+    checkOneSequence(this.#crowd.world);
     this.#crowd.start(this.#catchUp());
   }
 
   checkAtEnd(calmAtMs: number): void {
+    checkOneSequence(this.#crowd.world);
     this.#audit.check();
     const isAllUp = this.#crowd.entryNodes.length === this.#crowd.world.referee.size;
     for (const publish of this.#publishes.filter(({ sentAtMs }) => sentAtMs >= calmAtMs)) {

@@ -17,7 +17,7 @@ async function stampLastAndCrash() {
   const { api, world } = simulated({ size: 3 });
   const { weather } = world.network;
   const sockets = await subscribeEverywhere(api, CHANNEL, range(3));
-  await api.publish(CHANNEL, 'start');
+  await api.publish(CHANNEL, 'start', { node: 0 });
   await api.sleep(3000);
 
   weather.isCut = (from, to) => from === 2 && to >= 0;
