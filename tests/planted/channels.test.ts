@@ -36,7 +36,8 @@ test('leaderless: an epoch that ends without the log', () => {
     if (call.operation.type === 'epoch.propose') respond(success(call.operation.epoch));
     else callLane(lane, call, respond);
   });
-  expect(finds(/disagree about the order/, '_leaderless/')).toBe(true);
+  // A reader that changes nodes gets a message again if they have numbered it differently.
+  expect(finds(/disagree about the order|came twice/, '_leaderless/')).toBe(true);
 });
 
 test('leaderless: an epoch that never ends', () => {

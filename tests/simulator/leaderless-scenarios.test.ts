@@ -17,7 +17,8 @@ async function stampLastAndCrash() {
   const { api, world } = simulated({ size: 3 });
   const { weather } = world.network;
   const sockets = await subscribeEverywhere(api, CHANNEL, range(3));
-  await api.publish(CHANNEL, 'start', { node: 0 });
+  // These put a later in its source's log than b, and so b is the first to be stamped again.
+  for (const data of [0, 1]) await api.publish(CHANNEL, data, { node: 0 });
   await api.sleep(3000);
 
   weather.isCut = (from, to) => from === 2 && to >= 0;
@@ -25,9 +26,9 @@ async function stampLastAndCrash() {
   await api.sleep(10);
   sockets[1].send({ op: 'publish', channel: CHANNEL, data: 'b' });
   await api.sleep(400);
-  const deliveredAlone = sockets[2].data.slice(1);
+  const deliveredAlone = sockets[2].data.slice(2);
   world.object(2).setHealth('crashed');
-  const deliveredByRest = (await sockets[0].received(3)).slice(1);
+  const deliveredByRest = (await sockets[0].received(4)).slice(2);
   return { api, deliveredAlone, deliveredByRest };
 }
 
@@ -37,7 +38,7 @@ test('a node that stamps last and crashes has not delivered by that stamp', asyn
   await api.setFaults({});
   await api.publish(CHANNEL, 'end', { node: 2 });
   const { messages } = await api.get(PATH, { node: 2 });
-  expect(messages.map(({ data }) => data)).toEqual(['start', 'b', 'a', 'end']);
+  expect(messages.map(({ data }) => data)).toEqual([0, 1, 'b', 'a', 'end']);
 });
 
 test('it would have, in another order, if it did not wait for a majority', async () => {
