@@ -2,6 +2,7 @@ import { cpus } from 'node:os';
 import { Argument, Command } from 'commander';
 import { benchBill } from './benchmarks/bill.ts';
 import { benchChannels } from './benchmarks/channels.ts';
+import { benchEngines } from './benchmarks/engines.ts';
 import { benchEtcd } from './benchmarks/etcd.ts';
 import { benchKeys } from './benchmarks/keys.ts';
 import { benchOneObject } from './benchmarks/one-object.ts';
@@ -22,6 +23,7 @@ const BENCHMARKS = {
   channels: benchChannels,
   keys: benchKeys,
   votes: benchVotes,
+  engines: benchEngines,
   bill: benchBill,
 };
 

@@ -5,6 +5,7 @@ import { broadcast } from './papers/broadcast.ts';
 import { mistakeRate } from './papers/gossip.ts';
 import { countTests, oneHopShare } from './papers/hyperdht.ts';
 import { append } from './papers/journals.ts';
+import { askPermission, migrate } from './papers/locks.ts';
 import { broadcastCausally, countLeaderless } from './papers/order.ts';
 import { decide } from './papers/paxos.ts';
 import { countServed, measureToken } from './papers/ring.ts';
@@ -81,4 +82,10 @@ test("without broadcasts, gossip errs more than the paper's, but less than twice
   const rate = mistakeRate({ ...TEN_PEERS, intervalMs: 800 });
   expect(rate).toBeGreaterThan(0.027);
   expect(rate).toBeLessThan(2 * 0.027);
+});
+
+test('a migrating lock costs a commit only for a wait, and a permission goes down the tree', () => {
+  expect(migrate(8, false, 20).commits).toBe(0);
+  expect(migrate(8, true, 20)).toMatchObject({ commits: 1, tokens: 1 });
+  expect(askPermission(8)).toMatchObject({ asking: 14, fanOut: 3 });
 });

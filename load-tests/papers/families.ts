@@ -4,6 +4,7 @@ import { GOSSIP } from './gossip.ts';
 import { HYPERDHT } from './hyperdht.ts';
 import { INJECTION } from './injection.ts';
 import { JOURNALS } from './journals.ts';
+import { LOCKS } from './locks.ts';
 import { ORDER } from './order.ts';
 import { PAXOS } from './paxos.ts';
 import { RING } from './ring.ts';
@@ -14,6 +15,7 @@ import { VCUBE } from './vcube.ts';
 export const FAMILIES: Record<string, Family> = {
   ring: RING,
   vcube: VCUBE,
+  locks: LOCKS,
   hyperdht: HYPERDHT,
   broadcast: BROADCAST,
   order: ORDER,

@@ -15,12 +15,15 @@ export interface Request {
   body?: unknown;
   /** The node to enter through. */
   node?: number;
+  /** It is sent this long after the others. */
+  afterMs?: number;
 }
 
 interface NotedCall {
   from: number;
   /** The gateway's calls are all named `gateway`. */
   method: string;
+  body: unknown;
 }
 
 export class Namespace implements Disposable {
@@ -37,8 +40,9 @@ export class Namespace implements Disposable {
     const { network } = this.world;
     const call = network.call.bind(network);
     network.call = ([from, to], request, ...rest) => {
-      const method = from === GATEWAY ? 'gateway' : (request as Envelope).method;
-      this.#calls.push({ from, method });
+      const { body, method } =
+        from === GATEWAY ? { method: 'gateway', body: request } : (request as Envelope);
+      this.#calls.push({ from, method, body });
       call([from, to], request, ...rest);
     };
   }
@@ -51,12 +55,15 @@ export class Namespace implements Disposable {
   sendAll(requests: Request[]): Answer[] {
     const answers: Answer[] = [];
     let openCount = requests.length;
-    for (const [index, { body = {}, ...request }] of requests.entries()) {
+    for (const [index, { afterMs, body = {}, ...request }] of requests.entries()) {
       const text = request.method === 'GET' ? '' : JSON.stringify(body);
-      this.#gateway.request({ ...request, text }, (answer) => {
-        answers[index] = answer;
-        openCount--;
-      });
+      const send = (): void =>
+        this.#gateway.request({ ...request, text }, (answer) => {
+          answers[index] = answer;
+          openCount--;
+        });
+      if (afterMs === undefined) send();
+      else this.world.timeline.after(afterMs, send);
     }
     for (let isRunning = true; isRunning; isRunning &&= openCount > 0) {
       isRunning = this.world.timeline.step();
@@ -101,6 +108,13 @@ export class Traffic {
   count(name: string, caller?: number): number {
     const named = this.#calls.filter(({ method }) => method.includes(name));
     return named.filter(({ from }) => from === (caller ?? from)).length;
+  }
+
+  /** What the calls of one method carried. */
+  bodies<Body>(name: string, caller?: number): Body[] {
+    return this.#calls
+      .filter(({ from, method }) => method === name && from === (caller ?? from))
+      .map(({ body }) => body as Body);
   }
 }
 
