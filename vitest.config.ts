@@ -20,7 +20,7 @@ export default defineConfig({
         extends: true,
         test: {
           name: 'simulator',
-          include: ['tests/{contract,simulator}/*.test.ts'],
+          include: ['tests/{contract,formats,simulator}/*.test.ts'],
         },
       },
       {

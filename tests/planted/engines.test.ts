@@ -1,8 +1,8 @@
 import { afterEach, expect, test } from 'vitest';
 import { SharedFences } from '../../objects/engines/fences.ts';
-import { Links } from '../../objects/engines/links.ts';
 import { NodeLease } from '../../objects/engines/node-lease.ts';
 import { Vault } from '../../objects/engines/vault.ts';
+import { simulateRebuilds } from '../simulator/rebuilds.ts';
 import { findsViolation, plant, removePlants } from '../support/plant.ts';
 
 const UNSAFE = /overlapped|fence/;
@@ -24,10 +24,10 @@ test.each(['migrating', 'permission'])(
   },
 );
 
-test('a link that loses a message', () => {
-  let count = 0;
-  plant(Links, 'send', (send, peer, message) => ++count % 40 === 0 || send(peer, message));
-  expect(findsViolation(/not granted|busy/, 'migrating')).toBe(true);
+test("waiters that never have a dead node's lease ended", () => {
+  plant(NodeLease, 'runRound', () => {});
+  const runSome = () => [1, 2, 3, 4, 5, 6, 7, 8].map((seed) => simulateRebuilds(seed));
+  expect(runSome).toThrow('A waiter at a live node was not served.');
 });
 
 test("a fence that heeds only its own node's", () => {

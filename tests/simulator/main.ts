@@ -3,12 +3,15 @@ import { isMainThread, parentPort, Worker, workerData } from 'node:worker_thread
 import { Command, Option } from 'commander';
 import { range } from '../../objects/runtime/roster.ts';
 import type { Tallies } from './crowd.ts';
+import { simulateRebuilds } from './rebuilds.ts';
 import { simulate, WORKLOADS, type WorkloadName } from './run.ts';
 
-const WORKLOAD_NAMES = Object.keys(WORKLOADS) as WorkloadName[];
+type Name = WorkloadName | 'rebuilds';
+
+const WORKLOAD_NAMES = [...Object.keys(WORKLOADS), 'rebuilds'] as Name[];
 
 interface Options {
-  workload?: WorkloadName;
+  workload?: Name;
   seed?: number;
   from: number;
   count: number;
@@ -16,7 +19,7 @@ interface Options {
 }
 
 interface Run {
-  workload: WorkloadName;
+  workload: Name;
   seed: number;
 }
 
@@ -27,7 +30,10 @@ interface Result extends Run {
 
 function attempt(run: Run, trace?: (line: string) => void): Result {
   try {
-    return { ...run, tallies: simulate(run.workload, run.seed, trace) };
+    const { seed, workload } = run;
+    const tallies =
+      workload === 'rebuilds' ? simulateRebuilds(seed, trace) : simulate(workload, seed, trace);
+    return { ...run, tallies };
   } catch (error) {
     return { ...run, failure: (error as Error).stack };
   }
