@@ -49,10 +49,17 @@ export interface Berth {
   position: number;
 }
 
+/** An acquire that is taken back, if it was asked for before `untilMs`. Its key may be used again later. */
+export interface Undoing {
+  name: string;
+  request: string;
+  untilMs: number;
+}
+
 /** What the engines ask of the coordination lane. Only nodes send these. */
 export type NodeOperation =
   /** Every one also ends the other nodes' leases that have lapsed. `endsEpoch` has all queues rebuilt. */
-  | { type: 'node.renew'; node: number; ttlMs?: number; endsEpoch?: number }
+  | { type: 'node.renew'; node: number; ttlMs?: number; endsEpoch?: number; undoing?: Undoing }
   | { type: 'node.mint'; node: number; name: string; epoch: number; queue?: Berth[] }
   /** A shared block is given to all who ask, while it has room above `above`. */
   | { type: 'node.reserve'; shared?: { above: number } };

@@ -51,6 +51,8 @@ export const LIMITS = {
   engineClaimBytesPerNode: 12 * MIB,
   enginePageSize: 100,
   engineRefusalHolders: 16,
+  /** Undone acquires that are remembered for nodes which were away. */
+  engineUndoings: 64,
   migratingNames: 100_000,
   recoverableNames: 100_000,
 

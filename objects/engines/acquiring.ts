@@ -165,6 +165,7 @@ export class Acquiring {
   /** A free lock takes a few messages to get, so even an acquire that does not wait is given time for them. */
   #endWaitBy(claim: Claim): void {
     const { claims, host, reachability, roster } = this.#parts;
+    if (this.#timers.has(claim.lease)) return;
     const isBlocked = this.#parts.engineFor(claim.name).isBlocked(claim);
     const graceMs = isBlocked ? 0 : reachability.timeoutMs(roster.peers[0] ?? 0);
     const cancelLook = host.after(Math.max(graceMs, claim.waitEndsAtMs - host.now()), () =>

@@ -19,11 +19,16 @@ export interface Claim extends Terms {
   waitEndsAtMs: number;
   /** From the end of its wait until then, it tries to learn that others are in its way. */
   givesUpAtMs: number;
-  /** For its engine to use. */
-  mark?: number;
+  /** Its turn at a permission lock. */
+  rank?: [number, number, number];
+  /** The latest fence that it has tried to commit at a recoverable one. */
+  triedFence?: number;
   fence?: number;
   endsAtMs?: number;
 }
+
+/** Values past this are left out of one node's report. */
+const MAX_REPORTED_VALUES_LENGTH = 256 * 1024;
 
 const stored = new Table<[lease: string], Claim>('claim');
 
@@ -138,11 +143,19 @@ export class Claims {
       'name' in query
         ? [query.name]
         : [...this.#byName.keys()].filter(isWanted).toSorted().slice(0, query.limit);
+    let valuesLength = 0;
+    const withinBudget = (grant: Grant): Grant => {
+      valuesLength += grant.value?.length ?? 0;
+      const isLeftOut = grant.value !== undefined && valuesLength > MAX_REPORTED_VALUES_LENGTH;
+      return isLeftOut ? { ...grant, value: undefined, isValueOmitted: true } : grant;
+    };
     return names.map((name) => {
       const waiting = this.on(name).filter(({ fence }) => fence === undefined);
       return {
         name,
-        holders: this.on(name).flatMap((claim) => this.grantOf(claim) ?? []),
+        holders: this.on(name)
+          .flatMap((claim) => this.grantOf(claim) ?? [])
+          .map(withinBudget),
         waiters: waiting
           .slice(0, LIMITS.listedWaiters)
           .map(({ askedAtMs, owner }) => ({ owner, askedAtMs })),

@@ -1,4 +1,4 @@
-import type { NodeOperation } from '../../shared/engines.ts';
+import type { NodeOperation, Undoing } from '../../shared/engines.ts';
 import type { LaneParts } from '../lane/lane.ts';
 import type { Claim, Claims } from './claims.ts';
 import type { NodeAnswer } from './log.ts';
@@ -25,6 +25,8 @@ export interface Grants {
     onDone: (grant: Grant | null | undefined) => void,
   ): void;
   end(name: string, targets: Target[], onDone: (isEnded: boolean) => void): void;
+  /** Sees to it that an undone acquire is not granted at the `untold` nodes either. */
+  bar(undoing: Undoing, untold: number[], onDone: (isBarred: boolean) => void): void;
 }
 
 export type Query = { name: string } | { prefix: string; afterName?: string; limit: number };
@@ -41,6 +43,7 @@ export interface Grant extends Pick<
   fence: number;
   /** Absent if it never expires. */
   remainingMs?: number;
+  isValueOmitted?: true;
 }
 
 /** With a fence, every grant up to it is known to be over. */

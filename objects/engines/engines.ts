@@ -50,6 +50,7 @@ export class Engines {
       {
         neededMs: () => this.#neededMs(),
         onLineup: (before) => this.#onLineup(before),
+        onUndoing: (undoing) => this.#twins.undoHere(undoing),
         onRenewed: () => this.#reviewSoon(this.#claims.waiting),
       },
     );

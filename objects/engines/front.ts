@@ -6,6 +6,7 @@ import { quote } from '../../shared/text.ts';
 import { notDone } from '../channels/feed.ts';
 import type { Call } from '../lane/call.ts';
 import { keyReused } from '../lane/once.ts';
+import { KEY_LIFETIME_MS } from '../lane/receipts.ts';
 import { leaseExpired } from '../locks/refusals.ts';
 import type { Clock } from '../runtime/host.ts';
 import type { Grants, Target } from './engine.ts';
@@ -95,21 +96,14 @@ function tryOnce(parts: FrontParts, call: Call<Operation>, conclude: Conclude): 
 }
 
 function undo(
-  { grants, twins }: FrontParts,
+  { grants, host, twins }: FrontParts,
   { key, name }: OperationOf<'engine.undo'>,
   conclude: Conclude,
 ): void {
-  twins.undo(name, key, (isKeyReused) => {
-    if (isKeyReused) return conclude(keyReused());
-    grants.look({ name }, ([lock], isComplete) => {
-      // With no fence, since the grant may never have been completed.
-      const targets = lock?.holders
-        .filter(({ request }) => request === key)
-        .map(({ lease }) => ({ lease }));
-      grants.end(name, targets ?? [], (isEnded) =>
-        conclude(isEnded && isComplete ? success({}) : undefined),
-      );
-    });
+  const undoing = { name, request: key, untilMs: host.now() + KEY_LIFETIME_MS };
+  twins.undo(undoing, ({ isKeyReused, untold }) => {
+    if (isKeyReused) conclude(keyReused());
+    else grants.bar(undoing, untold, (isBarred) => conclude(isBarred ? success({}) : undefined));
   });
 }
 

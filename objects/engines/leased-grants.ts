@@ -1,4 +1,4 @@
-import { originOf } from '../../shared/engines.ts';
+import { originOf, type Undoing } from '../../shared/engines.ts';
 import type { Method } from '../runtime/network.ts';
 import { range } from '../runtime/roster.ts';
 import type { EngineParts, Grant, Grants, LockReport, Query, Renewal, Target } from './engine.ts';
@@ -69,6 +69,10 @@ export class LeasedGrants implements Grants {
     });
   }
 
+  bar(undoing: Undoing, untold: number[], onDone: (isBarred: boolean) => void): void {
+    this.#excuse(untold, onDone, undoing);
+  }
+
   #confirmHere(lease: string, renewal: Renewal | undefined): Grant | null | undefined {
     const { claims } = this.#parts;
     const claim = claims.get(lease);
@@ -83,11 +87,10 @@ export class LeasedGrants implements Grants {
   }
 
   /** Whether the log says that these silent nodes can hold nothing. */
-  #excuse(silent: number[], onDone: (areAllOut: boolean) => void): void {
+  #excuse(silent: number[], onDone: (areAllOut: boolean) => void, undoing?: Undoing): void {
     const { lease } = this.#parts;
     if (silent.length === 0) return onDone(true);
-    lease.refresh((isFresh) =>
-      onDone(isFresh && silent.every((node) => lease.incarnationOf(node) === 0)),
-    );
+    const areOut = (): boolean => silent.every((node) => lease.incarnationOf(node) === 0);
+    lease.refresh((isFresh) => onDone(isFresh && areOut()), undoing);
   }
 }

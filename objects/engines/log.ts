@@ -1,6 +1,6 @@
 // The engines' share of the coordination lane: node leases, tokens' charters, and blocks of fences.
 import { success, type Answer } from '../../shared/answer.ts';
-import type { Berth, NodeOperation } from '../../shared/engines.ts';
+import type { Berth, NodeOperation, Undoing } from '../../shared/engines.ts';
 import { LIMITS } from '../../shared/limits.ts';
 import type { Outcome, Sweep } from '../lane/machine.ts';
 import { extended, lapsesAtMs } from '../locks/lease-time.ts';
@@ -38,6 +38,7 @@ export interface NodeAnswer {
   lineup: Lineup;
   charter?: Charter;
   block?: Block;
+  undoings?: Undoing[];
 }
 
 interface Registry {
@@ -45,6 +46,8 @@ interface Registry {
   deadlines: (Deadline | null)[];
   /** Since charters were last given up for want of room. */
   charterCount: number;
+  /** For nodes that were out of reach. Those have to renew before they grant. */
+  undoings?: Undoing[];
   /** Until then, a name with no charter has never had a token. */
   hasForgotten?: true;
 }
@@ -78,7 +81,7 @@ export function executeForNode(ledger: Ledger, operation: NodeOperation): Outcom
 
 /** A lease that has lapsed unnoticed goes on, since nobody has acted on its end. */
 function renew({ state, step }: Ledger, operation: NodeOperation & { type: 'node.renew' }): Answer {
-  const { endsEpoch, node, ttlMs } = operation;
+  const { endsEpoch, node, ttlMs, undoing } = operation;
   const record = registryIn(state);
   const before = JSON.stringify(record);
   const { deadlines, lineup } = record;
@@ -96,8 +99,13 @@ function renew({ state, step }: Ledger, operation: NodeOperation & { type: 'node
     lineup.incarnations[node] ||= ++lineup.version;
     deadlines[node] = extended(deadlines[node] ?? undefined, ttlMs, step);
   }
-  if (lineup.version > 0 && JSON.stringify(record) !== before) registry.put(state, [], record);
-  return answerWith({ lineup });
+  const undoings = [...(record.undoings ?? []), ...(undoing ? [undoing] : [])]
+    .filter(({ untilMs }) => untilMs > step.nowMs)
+    .slice(-LIMITS.engineUndoings);
+  record.undoings = undoings.length > 0 ? undoings : undefined;
+  const isInUse = lineup.version > 0 || undoing !== undefined;
+  if (isInUse && JSON.stringify(record) !== before) registry.put(state, [], record);
+  return answerWith({ lineup, undoings: ttlMs === undefined ? undefined : record.undoings });
 }
 
 /** One charter a name and epoch. Without one in the answer, the caller has to survey all nodes first. */

@@ -1,3 +1,4 @@
+import type { Undoing } from '../../shared/engines.ts';
 import { Table } from '../state/table.ts';
 import type { EngineParts } from './engine.ts';
 import { NO_LINEUP, type Lineup } from './log.ts';
@@ -17,6 +18,7 @@ export interface NodeLeaseListener {
   /** The longest lease that a waiter of this node will need, if there is one. */
   neededMs(): number | undefined;
   onLineup(before: Lineup): void;
+  onUndoing(undoing: Undoing): void;
   onRenewed(): void;
 }
 
@@ -86,8 +88,8 @@ export class NodeLease {
   }
 
   /** Learns the present lineup, and so has lapsed leases ended. */
-  refresh(onDone: (isFresh: boolean) => void): void {
-    this.#parts.askLog({ type: 'node.renew', node: this.#parts.roster.self }, (answer) => {
+  refresh(onDone: (isFresh: boolean) => void, undoing?: Undoing): void {
+    this.#parts.askLog({ type: 'node.renew', node: this.#parts.roster.self, undoing }, (answer) => {
       if (answer !== undefined) this.adopt(answer.lineup);
       onDone(answer !== undefined);
     });
@@ -119,6 +121,7 @@ export class NodeLease {
         const incarnation = answer.lineup.incarnations[roster.self] ?? 0;
         const earlierMs = incarnation === this.#cover.incarnation ? this.#cover.untilMs : 0;
         this.adopt(answer.lineup);
+        for (const undoing of answer.undoings ?? []) this.#listener.onUndoing(undoing);
         this.#cover = { incarnation, untilMs: Math.max(earlierMs, askedAtMs + ttlMs - SAFETY_MS) };
         this.#listener.onRenewed();
         const neededMs = this.#listener.neededMs();

@@ -59,11 +59,12 @@ export function describeGrant(grant: Grant, elapsedMs: number): Answer {
   return success({ name, lease, fence, ttlMs, validMs, claimCount: 1 });
 }
 
-function describeHolder({ fence, owner, permits, remainingMs, value = 'null' }: Grant): object {
+function describeHolder(grant: Grant): object {
+  const { fence, isValueOmitted, owner, permits, remainingMs, value = 'null' } = grant;
   return {
     owner: owner ?? null,
     fence,
-    value: parseExactly(value),
+    ...(isValueOmitted ? { valueOmitted: true } : { value: parseExactly(value) }),
     remainingMs: remainingMs ?? null,
     mode: 'exclusive',
     permits,

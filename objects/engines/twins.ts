@@ -1,7 +1,7 @@
 import type { Answer } from '../../shared/answer.ts';
+import type { Undoing } from '../../shared/engines.ts';
 import type { OperationOf } from '../../shared/operations.ts';
 import type { Call } from '../lane/call.ts';
-import { KEY_LIFETIME_MS } from '../lane/receipts.ts';
 import { grantEnded } from '../locks/refusals.ts';
 import type { Method } from '../runtime/network.ts';
 import { range } from '../runtime/roster.ts';
@@ -12,11 +12,11 @@ import { requestOf } from './receipts.ts';
 
 type AcquireCall = Call<OperationOf<'engine.acquire'>>;
 
-/** Null if the node never took this request. A number is when it did, if that still waits. */
+/** Null if the node never took this request. While it waits: when it came, or 0 if it is there to stay. */
 const ASK: Method<AcquireCall, Answer | number | null> = { name: 'twins.ask', isSlow: true };
 
 /** The reply says whether the key was used for another request. */
-const UNDO: Method<{ name: string; request: string }, boolean> = { name: 'twins.undo' };
+const UNDO: Method<Undoing, boolean> = { name: 'twins.undo' };
 
 const POLL_MS = 200;
 
@@ -24,19 +24,21 @@ const POLL_MS = 200;
 export class Twins {
   readonly #parts: AcquiringParts;
   readonly #acquiring: Acquiring;
+  readonly #vetting = new Set<Claim>();
 
   constructor(parts: AcquiringParts, acquiring: Acquiring) {
     const { claims, receipts, vault } = parts;
     this.#parts = parts;
     this.#acquiring = acquiring;
-    vault.serve(UNDO, ({ name, request }, respond) => respond(this.#undoHere(name, request)));
+    vault.serve(UNDO, (undoing, respond) => respond(this.undoHere(undoing)));
     vault.serve(ASK, (call, respond) => {
       const receipt = receipts.get(requestOf(call));
       const claim =
         receipt?.fingerprint === call.key?.fingerprint
           ? claims.get(receipt?.lease ?? '')
           : undefined;
-      if (claim !== undefined && claim.fence === undefined) respond(claim.askedAtMs);
+      if (claim !== undefined && claim.fence === undefined)
+        respond(this.#vetting.has(claim) ? claim.askedAtMs : 0);
       else if (!acquiring.repeat(call, respond)) respond(null);
     });
   }
@@ -53,7 +55,9 @@ export class Twins {
     const isEnough = (replies: Map<number, Answer | number | null>): boolean =>
       [...replies].some(isEarlier);
 
+    this.#vetting.add(claim);
     gather(vault, { nodes, method: ASK, request: call, isEnough }, (replies) => {
+      this.#vetting.delete(claim);
       const [node, reply] = [...replies].find(isEarlier) ?? [];
       if (node === undefined || claim.fence !== undefined || claims.get(claim.lease) !== claim)
         return;
@@ -73,25 +77,30 @@ export class Twins {
   }
 
   /** Has every node that answers take the acquire back, or refuse it should it come. */
-  undo(name: string, request: string, onDone: (isKeyReused: boolean) => void): void {
+  undo(
+    undoing: Undoing,
+    onDone: (result: { isKeyReused: boolean; untold: number[] }) => void,
+  ): void {
     const { roster, vault } = this.#parts;
-    gather(
-      vault,
-      { nodes: range(roster.size), method: UNDO, request: { name, request } },
-      (replies) => {
-        onDone([...replies.values()].includes(true));
-      },
-    );
+    const nodes = range(roster.size);
+    gather(vault, { nodes, method: UNDO, request: undoing }, (replies) => {
+      onDone({
+        isKeyReused: [...replies.values()].includes(true),
+        untold: nodes.filter((node) => !replies.has(node)),
+      });
+    });
   }
 
-  #undoHere(name: string, request: string): boolean {
-    const { claims, host, receipts } = this.#parts;
+  /** Returns whether the key was used for another request. */
+  undoHere({ name, request, untilMs }: Undoing): boolean {
+    const { claims, receipts } = this.#parts;
     const receipt = receipts.get(request);
     if (receipt !== undefined && (receipt.name !== name || receipt.targets !== undefined))
       return true;
     const answer = grantEnded(name);
+    if (receipt?.answer?.body === answer.body) return false;
     claims.end(receipt?.lease ?? '', answer);
-    const keepUntilMs = Math.max(receipt?.keepUntilMs ?? 0, host.now() + KEY_LIFETIME_MS);
+    const keepUntilMs = Math.max(receipt?.keepUntilMs ?? 0, untilMs);
     receipts.put(request, { name, fingerprint: receipt?.fingerprint, keepUntilMs, answer });
     return false;
   }

@@ -200,3 +200,22 @@ test('an idle node renews no lease, and keeps its token', async () => {
   await api.sleep(3_600_000);
   expect((await api.hold(MIGRATING, {}, { node: 2 })).fence).toBe(fence + 1);
 });
+
+test('a node that joins with an old claim does not slip past two others', async () => {
+  const { api, world } = simulated();
+  const take = (node, waitMs = 0) =>
+    api.post(`/locks/${PERMISSION}`, { capacity: 2, waitMs }, { node });
+  for (const node of [0, 1, 3]) ok(await api.release(ok(await take(node))));
+  const isSlowLink = (a, b) => a * b === 3;
+  world.network.weather.isCut = (a, b) =>
+    a >= 0 && b >= 0 && (a === 2 || b === 2 || isSlowLink(a, b));
+  const answers = [];
+  for (const node of [2, 1, 0]) {
+    answers.push(take(node, 10_000));
+    await api.sleep(200);
+  }
+  world.network.weather.isCut = isSlowLink;
+  await api.sleep(3000);
+  world.network.weather.isCut = () => false;
+  expect((await Promise.all(answers)).map(({ status }) => status)).toEqual([409, 200, 200]);
+});

@@ -12,18 +12,10 @@ import type { Claim } from '../claims.ts';
 import type { Engine, EngineParts, Grants } from '../engine.ts';
 import { Links } from '../links.ts';
 import type { NodeLease } from '../node-lease.ts';
+import { Debts, isBefore, type Rank, type Request } from './debts.ts';
 import { Witness } from './witness.ts';
 
 const RETRY_MS = 100;
-
-/** The smaller stamp goes first, and then the smaller node. */
-interface Request {
-  node: number;
-  incarnation: number;
-  lease: string;
-  stamp: number;
-  capacity: number;
-}
 
 type Message = { name: string } & (
   | { type: 'request'; request: Request; levels: number }
@@ -34,17 +26,13 @@ type Message = { name: string } & (
 
 /** What a waiter has heard. After a reset it asks again. */
 interface Petition {
-  /** Its own incarnation, and the epoch, when it last asked. */
-  incarnation: number;
+  /** In which it last asked. */
   epoch: number;
-  asked: Set<number>;
-  /** By the incarnation that answered. */
+  /** By node. */
   withheld: Map<number, number>;
   isEntering: boolean;
 }
 
-/** Others' requests from which this node withholds units, and how many. */
-const debts = new Table<[name: string], (Request & { withheld: number })[]>('debts');
 const clock = new Table<[], number>('clock');
 
 /** A semaphore with no leader. A claim enters once the units ahead of it, on all nodes, leave it room. */
@@ -53,6 +41,7 @@ export class Permission implements Engine {
   readonly links: Links<Message>;
   readonly #parts: EngineParts & { lease: NodeLease };
   readonly #witness: Witness;
+  readonly #debts: Debts;
   readonly #petitions = new WeakMap<Claim, Petition>();
 
   constructor(parts: EngineParts & { lease: NodeLease }, grants: Grants) {
@@ -60,18 +49,19 @@ export class Permission implements Engine {
     this.links = new Links(parts, 'permission', (message, from) => this.#receive(message, from));
     this.#parts = parts;
     this.#witness = new Witness(parts);
+    this.#debts = new Debts(parts.vault);
   }
 
   review(name: string): void {
     const { claims, lease } = this.#parts;
-    this.#payDebts(name);
+    const all = claims.on(name);
     let aheadHere = 0;
-    for (const claim of claims.on(name)) {
-      const [first = claim] = claims.on(name);
-      if (first.capacity !== claim.capacity) return this.#refuse(claim, first.capacity);
+    for (const claim of all) {
+      const [{ capacity } = claim] = all;
+      if (capacity !== claim.capacity) return this.#refuse(claim, capacity);
       if (claim.fence === undefined && lease.incarnation > 0) {
-        this.#ask(claim);
-        if (aheadHere < claim.capacity && this.#mayEnter(claim)) this.#enter(claim);
+        const petition = this.#ask(claim);
+        if (aheadHere < capacity) this.#enterIfRoom(claim, petition);
       }
       aheadHere += claim.permits;
     }
@@ -84,60 +74,51 @@ export class Permission implements Engine {
     return (isHeldHere || isHeardOf) && !this.#hasRoom(claim);
   }
 
-  /** Tells those who withheld units from a claim that has given up. */
+  /** Tells those who withheld units from it, and those from whom it did. */
   onEnded(claim: Claim): void {
-    const { lease } = this.#parts;
-    const { withheld } = this.#petitions.get(claim) ?? {};
-    for (const peer of lease.peers) {
-      const cancel: Message = { type: 'cancel', name: claim.name, lease: claim.lease };
-      if (withheld?.get(lease.incarnationOf(peer))) this.links.send(peer, cancel);
+    const { name } = claim;
+    for (const [peer, withheld] of this.#petitions.get(claim)?.withheld ?? []) {
+      if (withheld > 0) this.links.send(peer, { type: 'cancel', name, lease: claim.lease });
+    }
+    for (const debt of this.#debts.on(name)) {
+      const withheld = this.#isCurrent(debt) ? this.#withheldFrom(name, debt) : 0;
+      if (withheld >= debt.withheld) continue;
+      this.#debts.set(name, { ...debt, withheld });
+      if (this.#isCurrent(debt))
+        this.links.send(debt.rank[2], { type: 'reply', name, lease: debt.lease, withheld });
     }
   }
 
   /** A new request goes down the tree. A relay that ends may take it along, so then it is sent again. */
-  #ask(claim: Claim): void {
+  #ask(claim: Claim): Petition {
     const { claims, lease, roster, vault } = this.#parts;
     const { incarnation, lineup } = lease;
-    const known = this.#petitions.get(claim);
-    const petition: Petition =
-      known?.incarnation === incarnation
-        ? known
-        : {
-            incarnation,
-            epoch: lineup.epoch,
-            asked: new Set(),
-            withheld: new Map(),
-            isEntering: false,
-          };
-    this.#petitions.set(claim, petition);
-    if (petition.epoch !== lineup.epoch) petition.asked = new Set(petition.withheld.keys());
+    const isNew = !this.#isStamped(claim);
+    const known = isNew ? undefined : this.#petitions.get(claim);
+    if (known?.epoch === lineup.epoch) return known;
+    const petition = known ?? { epoch: 0, withheld: new Map(), isEntering: false };
     petition.epoch = lineup.epoch;
+    this.#petitions.set(claim, petition);
 
-    const isNew = claim.mark === undefined;
     if (isNew) {
-      // The time keeps a node that has just joined from overtaking. Safety does not rest on it.
-      claim.mark = Math.max((clock.get(vault, []) ?? 0) + 1, claim.askedAtMs);
-      clock.put(vault, [], claim.mark);
+      claim.rank = [lineup.version, (clock.get(vault, []) ?? 0) + 1, roster.self];
+      clock.put(vault, [], claim.rank[1]);
       claims.save(claim);
     }
-    const { capacity, mark: stamp = 0, name } = claim;
-    const request = { node: roster.self, incarnation, lease: claim.lease, stamp, capacity };
+    const { capacity, name } = claim;
+    const request = { incarnation, lease: claim.lease, rank: rankOf(claim), capacity };
     if (isNew) this.#passOn(name, request, dimension(roster.size));
-    for (const peer of lease.peers) {
-      const isAsked = isNew || petition.asked.has(lease.incarnationOf(peer));
-      petition.asked.add(lease.incarnationOf(peer));
-      if (!isAsked) this.links.send(peer, { type: 'request', name, request, levels: 0 });
+    for (const peer of isNew ? [] : this.#rivalsOf(claim)) {
+      if (!petition.withheld.has(peer))
+        this.links.send(peer, { type: 'request', name, request, levels: 0 });
     }
+    return petition;
   }
 
   #passOn(name: string, request: Request, levels: number): void {
     const { lease, roster } = this.#parts;
-    for (const child of children(
-      roster.self,
-      levels,
-      roster.size,
-      (node) => lease.incarnationOf(node) === 0,
-    )) {
+    const isAbsent = (node: number): boolean => lease.incarnationOf(node) === 0;
+    for (const child of children(roster.self, levels, roster.size, isAbsent)) {
       this.links.send(child, {
         type: 'request',
         name,
@@ -148,122 +129,86 @@ export class Permission implements Engine {
   }
 
   #receive(message: Message, from: number): void {
-    const { claims, lease, vault } = this.#parts;
     const { name } = message;
     if (message.type === 'request') return this.#onRequest(name, message.request, message.levels);
-    if (message.type === 'cancel') {
-      return this.#storeDebts(
-        name,
-        (debts.get(vault, [name]) ?? []).filter((debt) => debt.lease !== message.lease),
-      );
-    }
-    const claim = claims.get(message.lease);
+    if (message.type === 'cancel') return this.#debts.drop(name, message.lease);
+    const claim = this.#parts.claims.get(message.lease);
     if (claim === undefined || claim.fence !== undefined) {
       if (message.withheld > 0)
         this.links.send(from, { type: 'cancel', name, lease: message.lease });
       return;
     }
-    this.#ask(claim);
-    const { withheld } = this.#petitions.get(claim) ?? {};
-    withheld?.set(lease.incarnationOf(from), message.withheld);
-    if (message.capacity === undefined) this.review(name);
+    const petition = this.#ask(claim);
+    petition.withheld.set(from, message.withheld);
+    if (message.capacity === undefined) this.#enterIfRoom(claim, petition);
     else this.#refuse(claim, message.capacity);
   }
 
   #onRequest(name: string, request: Request, levels: number): void {
-    const { lease, vault } = this.#parts;
-    if (lease.incarnationOf(request.node) !== request.incarnation) return;
+    const { claims, vault } = this.#parts;
+    const [, stamp, node] = request.rank;
+    if (!this.#isCurrent(request)) return;
     this.#passOn(name, request, levels);
-    if (request.stamp > (clock.get(vault, []) ?? 0)) clock.put(vault, [], request.stamp);
+    if (stamp > (clock.get(vault, []) ?? 0)) clock.put(vault, [], stamp);
 
-    const others = (debts.get(vault, [name]) ?? []).filter((debt) => debt.lease !== request.lease);
     const withheld = this.#withheldFrom(name, request);
-    const { capacity } =
-      this.#ahead(name, request).find((claim) => claim.capacity !== request.capacity) ?? {};
-    this.#storeDebts(name, withheld > 0 ? [...others, { ...request, withheld }] : others);
-    this.links.send(request.node, {
-      type: 'reply',
-      name,
-      lease: request.lease,
-      withheld,
-      capacity,
-    });
+    const [first] = claims.on(name);
+    const capacity =
+      withheld > 0 && first?.capacity !== request.capacity ? first?.capacity : undefined;
+    this.#debts.set(name, { ...request, withheld });
+    this.links.send(node, { type: 'reply', name, lease: request.lease, withheld, capacity });
   }
 
-  #payDebts(name: string): void {
-    const { lease, vault } = this.#parts;
-    const owed = (debts.get(vault, [name]) ?? []).filter(
-      (debt) => lease.incarnationOf(debt.node) === debt.incarnation,
-    );
-    for (const debt of owed) {
-      const withheld = this.#withheldFrom(name, debt);
-      if (withheld >= debt.withheld) continue;
-      debt.withheld = withheld;
-      this.links.send(debt.node, { type: 'reply', name, lease: debt.lease, withheld });
-    }
-    this.#storeDebts(
-      name,
-      owed.filter(({ withheld }) => withheld > 0),
-    );
+  /** A stamp from an earlier incarnation is void. */
+  #isStamped({ rank }: Claim): boolean {
+    return rank !== undefined && rank[0] >= this.#parts.lease.incarnation;
   }
 
-  #storeDebts(name: string, owed: (Request & { withheld: number })[]): void {
-    const { vault } = this.#parts;
-    const text = owed.length === 0 ? undefined : JSON.stringify(owed);
-    if (text !== vault.get(debts.key([name]))) vault.set(debts.key([name]), text);
-  }
-
-  /** Holders count whatever their stamps, since a node that has just joined has heard of none. */
-  #ahead(name: string, { lease, node, stamp }: Pick<Request, 'lease' | 'node' | 'stamp'>): Claim[] {
-    const { claims, roster } = this.#parts;
-    const isAhead = ({ fence, mark = Infinity }: Claim): boolean =>
-      fence !== undefined || (mark - stamp || roster.self - node) < 0;
-    return claims.on(name).filter((claim) => claim.lease !== lease && isAhead(claim));
+  #isCurrent({ incarnation, rank: [, , node] }: Request): boolean {
+    return this.#parts.lease.incarnationOf(node) === incarnation;
   }
 
   /** More than the capacity makes no difference, and would cost a reply for every release. */
-  #withheldFrom(name: string, request: Omit<Request, 'incarnation'>): number {
-    const units = this.#ahead(name, request).reduce((sum, { permits }) => sum + permits, 0);
-    return Math.min(request.capacity, units);
+  #withheldFrom(name: string, { capacity, lease, rank }: Omit<Request, 'incarnation'>): number {
+    let units = 0;
+    // This node's claims are in the order of their ranks.
+    for (const claim of this.#parts.claims.on(name)) {
+      if (units >= capacity || claim.lease === lease || !this.#isStamped(claim)) break;
+      if (isBefore(rank, rankOf(claim))) break;
+      units += claim.permits;
+    }
+    return Math.min(capacity, units);
+  }
+
+  /** The nodes that may have a claim ahead of this one. */
+  #rivalsOf(claim: Claim): number[] {
+    const { lease } = this.#parts;
+    return lease.peers.filter((peer) => lease.incarnationOf(peer) <= rankOf(claim)[0]);
   }
 
   /** As far as it has heard. */
   #hasRoom(claim: Claim): boolean {
-    const { lease, roster } = this.#parts;
     const { withheld } = this.#petitions.get(claim) ?? {};
-    const here = this.#withheldFrom(claim.name, {
-      ...claim,
-      node: roster.self,
-      stamp: claim.mark ?? Infinity,
-    });
-    const units = lease.peers.reduce(
-      (sum, peer) => sum + (withheld?.get(lease.incarnationOf(peer)) ?? 0),
+    const here = this.#withheldFrom(claim.name, { ...claim, rank: rankOf(claim) });
+    const units = this.#rivalsOf(claim).reduce(
+      (sum, peer) => sum + (withheld?.get(peer) ?? 0),
       here,
     );
     return units + claim.permits <= claim.capacity;
   }
 
   /** A silent node may hold every unit, until the log has recorded the end of its lease. */
-  #mayEnter(claim: Claim): boolean {
-    const { host, lease } = this.#parts;
-    const petition = this.#petitions.get(claim);
-    const hasHeardAll = lease.peers.every((peer) =>
-      petition?.withheld.has(lease.incarnationOf(peer)),
-    );
-    return hasHeardAll && this.#hasRoom(claim) && lease.covers(host.now() + (claim.ttlMs ?? 0));
-  }
-
-  #enter(claim: Claim): void {
+  #enterIfRoom(claim: Claim, petition: Petition): void {
     const { claims, host, lease } = this.#parts;
-    const petition = this.#petitions.get(claim);
-    if (petition === undefined || petition.isEntering) return;
-    const { version } = lease.lineup;
+    const hasHeardAll = this.#rivalsOf(claim).every((peer) => petition.withheld.has(peer));
+    if (petition.isEntering || !hasHeardAll || !this.#hasRoom(claim)) return;
+    if (!lease.covers(host.now() + (claim.ttlMs ?? 0))) return;
+
+    const { incarnation } = lease;
     petition.isEntering = true;
     this.#witness.next((fence) => {
       petition.isEntering = false;
-      // A node that has joined meanwhile may have come and gone, with a later fence.
-      const isSound =
-        fence !== undefined && lease.lineup.version === version && this.#mayEnter(claim);
+      const isSound = fence !== undefined && lease.incarnation === incarnation;
       if (!isSound || !claims.grant(claim, fence))
         host.after(RETRY_MS, () => this.review(claim.name));
     });
@@ -273,4 +218,9 @@ export class Permission implements Engine {
     const detail = `${quote(name)} is in use with capacity ${capacity}, not ${wanted}.`;
     this.#parts.claims.end(lease, problem('capacity_mismatch', detail, { capacity }));
   }
+}
+
+/** A claim that has yet to be stamped will come after all that this node has heard of. */
+function rankOf({ rank }: Claim): Rank {
+  return rank ?? [Number.MAX_VALUE, 0, 0];
 }

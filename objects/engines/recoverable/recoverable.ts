@@ -3,7 +3,7 @@
 // and numbered, so it needs no detector. A claim with a majority's votes then has them commit its grant.
 // That lets a voter take back any other vote, so a waiter whose node is down blocks nobody.
 import { LIMITS } from '../../../shared/limits.ts';
-import { atLimit } from '../../locks/refusals.ts';
+import { atLimit, grantEnded } from '../../locks/refusals.ts';
 import { range } from '../../runtime/roster.ts';
 import type { Claim } from '../claims.ts';
 import type { Engine, EngineParts, Grants } from '../engine.ts';
@@ -58,8 +58,9 @@ export class Recoverable implements Engine {
   }
 
   /** Frees the votes of a claim that gave up. Any that this misses are freed when they are next offered. */
-  onEnded({ fence, lease, mark, name }: Claim): void {
-    if (fence === undefined && mark !== undefined) this.grants.end(name, [{ lease }], () => {});
+  onEnded({ fence, lease, name, triedFence }: Claim): void {
+    if (fence === undefined && triedFence !== undefined)
+      this.grants.end(name, [{ lease }], () => {});
   }
 
   #keepAsking(name: string): void {
@@ -115,33 +116,34 @@ export class Recoverable implements Engine {
     return 'keep';
   }
 
-  /** The claim's mark is its latest fence, so that a later try has a higher one, also after a reset. */
+  /** A later try has a higher fence, also after a reset. */
   #commit(claim: Claim, tally: Tally): void {
     const { claims, roster, vault } = this.#parts;
-    const { capacity, lease, name, owner, permits, request, value } = claim;
+    const { askedAtMs, capacity, lease, name, owner, permits, request, value } = claim;
     const votes = [...tally.votes];
     const giveUp = (): void => {
       tally.votes.clear();
       tally.isCommitting = false;
     };
-    const isEnough = (replies: Map<number, boolean>): boolean =>
-      [...replies.values()].filter(Boolean).length >= roster.majority;
+    const isEnough = (replies: Map<number, boolean | 'undone'>): boolean =>
+      [...replies.values()].filter((reply) => reply === true).length >= roster.majority;
 
     tally.isCommitting = true;
     this.#fences.take(
-      Math.max(claim.mark ?? 0, ...votes.map(([, { highest }]) => highest)),
+      Math.max(claim.triedFence ?? 0, ...votes.map(([, { highest }]) => highest)),
       (fence) => {
         if (fence === undefined || claims.get(lease) !== claim) return giveUp();
-        claim.mark = fence;
+        claim.triedFence = fence;
         claims.save(claim);
         const commit = {
-          grant: { name, lease, request, owner, value, capacity, permits, fence },
+          grant: { name, lease, request, owner, value, capacity, permits, fence, askedAtMs },
           numbers: votes.map(([voter, { number }]): [number, number] => [voter, number]),
         };
         gather(
           vault,
           { nodes: votes.map(([voter]) => voter), method: COMMIT, request: commit },
           (replies) => {
+            if ([...replies.values()].includes('undone')) claims.end(lease, grantEnded(name));
             if (isEnough(replies) && claims.grant(claim, fence)) this.review(name);
             else giveUp();
           },

@@ -1,18 +1,21 @@
+import type { Undoing } from '../../../shared/engines.ts';
 import type { Method } from '../../runtime/network.ts';
 import { range } from '../../runtime/roster.ts';
 import type { EngineParts, Grant, Grants, LockReport, Query, Renewal, Target } from '../engine.ts';
 import { gather } from '../gather.ts';
 import { mergeReports } from '../reports.ts';
-import type { Voter } from './voter.ts';
+import { isUndone, type Ballot, type VotedGrant, type Voter } from './voter.ts';
 
 interface Sighting {
-  votes: { name: string; ended: number; grant?: Grant }[];
+  votes: (Pick<Ballot, 'name' | 'ended' | 'undoings'> & { grant?: VotedGrant })[];
   /** For the waiters, which only their own nodes know. */
   claims: LockReport[];
 }
 
 const LOOK: Method<Query | { lease: string }, Sighting> = { name: 'recoverable.look' };
 const END: Method<{ name: string; targets: Target[] }, null> = { name: 'recoverable.end' };
+
+const UNDO: Method<Undoing, null> = { name: 'recoverable.undo' };
 
 /** Grants that live in a majority's votes. Any majority can read or end them, without their own node. */
 export class VotedGrants implements Grants {
@@ -24,10 +27,14 @@ export class VotedGrants implements Grants {
     vault.serve(LOOK, (query, respond) => {
       const votes = voter
         .find(query)
-        .map(({ ended, name, vote }) => ({ name, ended, grant: vote?.grant }));
+        .map(({ ended, name, undoings, vote }) => ({ name, ended, undoings, grant: vote?.grant }));
       // A grant that was never completed is cleared away by its own node's word.
       if ('name' in query) voter.offer(query.name);
       respond({ votes, claims: 'lease' in query ? [] : claims.report(query) });
+    });
+    vault.serve(UNDO, (undoing, respond) => {
+      if (voter.hasRoomFor(undoing.name)) voter.undo(undoing);
+      respond(null);
     });
     vault.serve(END, ({ name, targets }, respond) => {
       voter.end(name, targets);
@@ -87,15 +94,24 @@ export class VotedGrants implements Grants {
   }
 
   end(name: string, targets: Target[], onDone: (isEnded: boolean) => void): void {
+    if (targets.length === 0) onDone(true);
+    else this.#tellMajority(END, { name, targets }, onDone);
+  }
+
+  /** Every grant needs the commit of one of this majority. */
+  bar(undoing: Undoing, _untold: number[], onDone: (isBarred: boolean) => void): void {
+    this.#tellMajority(UNDO, undoing, onDone);
+  }
+
+  #tellMajority<Request>(
+    method: Method<Request, null>,
+    request: Request,
+    onDone: (isTold: boolean) => void,
+  ): void {
     const { roster, vault } = this.#parts;
-    if (targets.length === 0) return onDone(true);
     const isEnough = (replies: Map<number, null>): boolean => replies.size >= roster.majority;
-    gather(
-      vault,
-      { nodes: range(roster.size), method: END, request: { name, targets }, isEnough },
-      (replies) => {
-        onDone(isEnough(replies));
-      },
+    gather(vault, { nodes: range(roster.size), method, request, isEnough }, (replies) =>
+      onDone(isEnough(replies)),
     );
   }
 
@@ -108,15 +124,30 @@ export class VotedGrants implements Grants {
     const isEnough = (replies: Map<number, Sighting>): boolean =>
       replies.size >= roster.majority && isSatisfied(replies);
     gather(vault, { nodes: range(roster.size), method: LOOK, request, isEnough }, (replies) => {
-      onDone([...replies.values()], replies.size >= roster.majority);
+      const sightings = [...replies.values()];
+      this.#clearUndone(sightings.flatMap(({ votes }) => votes));
+      onDone(sightings, replies.size >= roster.majority);
     });
+  }
+
+  /** Nodes that were away during an undo still have its grant. */
+  #clearUndone(votes: Sighting['votes']): void {
+    const undoings = votes.flatMap((vote) => vote.undoings ?? []);
+    for (const { grant, name } of votes) {
+      const ofLock = undoings.filter((undoing) => undoing.name === name);
+      if (grant !== undefined && isUndone(grant, ofLock))
+        this.end(name, [{ lease: grant.lease }], () => {});
+    }
   }
 }
 
 /** A claim may have tried to commit more than once. Its last try has its highest fence. */
 function holdersIn(votes: Sighting['votes']): Grant[] {
   const ended = Math.max(...votes.map((vote) => vote.ended));
-  const grants = votes.flatMap(({ grant }) => (grant && grant.fence > ended ? [grant] : []));
+  const undoings = votes.flatMap((vote) => vote.undoings ?? []);
+  const grants = votes.flatMap(({ grant }) =>
+    grant && grant.fence > ended && !isUndone(grant, undoings) ? [grant] : [],
+  );
   return [
     ...new Map(
       grants.toSorted((a, b) => a.fence - b.fence).map((grant) => [grant.lease, grant]),

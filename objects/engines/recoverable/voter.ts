@@ -1,5 +1,5 @@
 import { LIMITS } from '../../../shared/limits.ts';
-import { originOf } from '../../../shared/engines.ts';
+import { originOf, type Undoing } from '../../../shared/engines.ts';
 import type { Method } from '../../runtime/network.ts';
 import { after, startingWith } from '../../state/keys.ts';
 import { Table } from '../../state/table.ts';
@@ -20,12 +20,17 @@ export interface Ballot {
   asks: Ask[];
   voteCount: number;
   /** Its number is `voteCount`. Once it has a grant, only that grant's end frees it. */
-  vote?: { lease: string; grant?: Grant };
+  vote?: { lease: string; grant?: VotedGrant };
   /** The highest fence that was ever committed here. */
   highest: number;
   /** Every grant up to this fence is over. */
   ended: number;
+  /** The latest acquires that were undone. */
+  undoings?: Undoing[];
 }
+
+/** A grant as voters keep it. */
+export type VotedGrant = Grant & { askedAtMs: number };
 
 export interface Offer extends Pick<Ballot, 'name' | 'highest' | 'ended'> {
   lease: string;
@@ -42,16 +47,22 @@ export const ASK: Method<{ name: string; asks: Ask[]; ended: number }, boolean> 
 
 export const OFFER: Method<Offer, 'keep' | 'yield' | 'done'> = { name: 'recoverable.offer' };
 
-export const COMMIT: Method<{ grant: Grant; numbers: [node: number, number: number][] }, boolean> =
-  {
-    name: 'recoverable.commit',
-  };
+export const COMMIT: Method<
+  { grant: VotedGrant; numbers: [node: number, number: number][] },
+  boolean | 'undone'
+> = {
+  name: 'recoverable.commit',
+};
 
 const ballots = new Table<[name: string], Ballot>('ballot');
 const ballotCount = new Table<[], number>('ballots');
 
 /** The lock that each committed vote is on. */
 const committed = new Table<[lease: string], string>('committed');
+
+export function isUndone({ askedAtMs, request }: VotedGrant, undoings: Undoing[] = []): boolean {
+  return undoings.some((undoing) => undoing.request === request && askedAtMs < undoing.untilMs);
+}
 
 const nodeOf = (lease: string): number => originOf(lease)?.node ?? 0;
 
@@ -64,19 +75,19 @@ export class Voter {
     const { roster, vault } = parts;
     this.#parts = parts;
     vault.serve(ASK, ({ asks, ended, name }, respond, from) => {
-      const hasRoom =
-        ballots.get(vault, [name]) || (ballotCount.get(vault, []) ?? 0) < LIMITS.recoverableNames;
+      const hasRoom = this.hasRoomFor(name);
       if (hasRoom)
         this.#change(name, (ballot) => {
           ballot.asks = [...ballot.asks.filter(({ lease }) => nodeOf(lease) !== from), ...asks];
           ballot.ended = Math.max(ballot.ended, ended);
         });
       this.offer(name);
-      respond(Boolean(hasRoom));
+      respond(hasRoom);
     });
     vault.serve(COMMIT, ({ grant, numbers }, respond) => {
       const ballot = this.read(grant.name);
       const { vote } = ballot;
+      if (isUndone(grant, ballot.undoings)) return respond('undone');
       const isOurs =
         vote?.lease === grant.lease && new Map(numbers).get(roster.self) === ballot.voteCount;
       if (!isOurs || vote.grant !== undefined)
@@ -122,6 +133,27 @@ export class Voter {
       if (leases.has(ballot.vote?.lease ?? '')) ballot.vote = undefined;
     });
     if (isChanged) this.offer(name);
+  }
+
+  undo(undoing: Undoing): void {
+    const isChanged = this.#change(undoing.name, (ballot) => {
+      const others = ballot.undoings?.filter(({ request }) => request !== undoing.request) ?? [];
+      ballot.undoings = [...others, undoing].slice(-LIMITS.engineUndoings);
+      const { grant } = ballot.vote ?? {};
+      if (grant === undefined || !isUndone(grant, [undoing])) return;
+      ballot.asks = ballot.asks.filter(({ lease }) => lease !== grant.lease);
+      ballot.vote = undefined;
+    });
+    if (isChanged) this.offer(undoing.name);
+  }
+
+  /** Without room, nothing can be granted under this name. */
+  hasRoomFor(name: string): boolean {
+    const { vault } = this.#parts;
+    return (
+      ballots.get(vault, [name]) !== undefined ||
+      (ballotCount.get(vault, []) ?? 0) < LIMITS.recoverableNames
+    );
   }
 
   /** Tells the node that this one backs, which says what is to become of the vote. */
