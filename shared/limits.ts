@@ -90,6 +90,14 @@ export const LIMITS = {
   frameBytes: MIB + 32 * KIB,
   objectsPerFrame: 1024,
   frameIdLength: 256,
+  pusher: {
+    /** Of a channel or an event. */
+    nameLength: 200,
+    eventsPerCall: 100,
+    clientEventsPerSecond: 10,
+    listedChannels: 10_000,
+    signatureAgeS: 600,
+  },
 
   pageSize: 1000,
   listedWaiters: 100,

@@ -116,8 +116,16 @@ export type ChannelOperation =
   | { type: 'channel.publish'; name: string; data: JsonText; after?: Positions }
   | { type: 'channel.read'; name: string; after?: Positions; limit: number }
   | { type: 'presence.list'; name: string }
+  | { type: 'presence.count'; names?: string[]; prefix?: string; withMembers: boolean }
   /** Finds a node for a new socket, and readies it for the socket's first topic if it has one. */
   | { type: 'socket.seat'; name?: string; after?: Positions };
+
+/** One of the `channels` that `presence.count` answers with. */
+export interface Occupied {
+  name: string;
+  subscribers: number;
+  members?: number;
+}
 
 /** The answer to `socket.seat`. */
 export interface Seat {

@@ -1,4 +1,5 @@
 import { ApiError } from './answer.ts';
+import { isNamespace } from './api/names.ts';
 import { DEFAULTS, LIMITS } from './limits.ts';
 
 const MIB = 1024 * 1024;
@@ -38,6 +39,14 @@ function list<const Value extends string>(variable: string, choices: Value[]): S
   return { variable, preset: [], parse, rule: `a list with commas of ${choices.join(', ')}` };
 }
 
+function namespaces(variable: string): Setting<string[]> {
+  const parse = (text: string): string[] | undefined => {
+    const names = text.split(',').map((name) => name.trim());
+    return names.every(isNamespace) ? names : undefined;
+  };
+  return { variable, preset: [], parse, rule: 'a list of namespaces with commas' };
+}
+
 /** docs/deploy.md describes these. */
 export const SETTINGS = {
   nodes: whole('TESSERA_NODES', DEFAULTS.nodes, 1, LIMITS.nodes),
@@ -64,6 +73,7 @@ export const SETTINGS = {
   packetDelayMs: whole('TESSERA_PACKET_DELAY_MS', 0, 0, 250),
   blobBytes: whole('TESSERA_BLOB_BYTES', 1024 * MIB, MIB, 2048 * MIB),
   blobRetentionMs: whole('TESSERA_BLOB_RETENTION_MS', 30 * DAY_MS, 1000, 3650 * DAY_MS),
+  pusherApps: namespaces('TESSERA_PUSHER_APPS'),
 };
 
 export type Settings = { [Name in keyof typeof SETTINGS]: (typeof SETTINGS)[Name]['preset'] };

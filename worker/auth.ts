@@ -39,7 +39,7 @@ function isSame(given: Uint8Array, secret: Uint8Array): boolean {
   return crypto.subtle.timingSafeEqual(given, isSameLength ? secret : given) && isSameLength;
 }
 
-async function verifyScoped(token: string, secret: Uint8Array): Promise<Principal> {
+export async function verifyScoped(token: string, secret: Uint8Array): Promise<Principal> {
   const options = { algorithms: ['HS256'], requiredClaims: ['exp'] };
   const { payload } = await jwtVerify(token, secret, options).catch((error: unknown) => {
     throw unauthorized(whyRefused(error));

@@ -13,7 +13,7 @@ export async function readBodyText(request: Request, isRaw: boolean): Promise<st
   return isRaw ? `{"base64":"${toBase64(bytes)}"}` : decodeText(bytes, 'The body');
 }
 
-async function readBytes(request: Request): Promise<Uint8Array> {
+export async function readBytes(request: Request): Promise<Uint8Array> {
   const { headers } = request;
   const length = headers.get('Content-Length');
   const isSurelySmall = length !== null && Number(length) <= LIMITS.bodyBytes;

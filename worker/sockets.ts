@@ -53,7 +53,7 @@ export async function openStream(
   return streamEvents(webSocket, describePlace(channel ?? '', cursor));
 }
 
-async function upgrade(
+export async function upgrade(
   namespace: Namespace,
   node: number,
   admission: Admission,

@@ -2,6 +2,8 @@ import { Option, type Command } from 'commander';
 import { SignJWT } from 'jose';
 import { UnavailableError } from '../../client/index.ts';
 import { ACCESS_LEVELS } from '../../shared/api/access.ts';
+import { checkNamespace } from '../../shared/api/names.ts';
+import { appSecretOf } from '../../shared/pusher/signatures.ts';
 import { duration } from '../arguments.ts';
 import type { Context } from '../context.ts';
 import { readExport } from '../export-file.ts';
@@ -35,6 +37,11 @@ export function addAdminCommands(program: Command, context: Context): void {
         .default(86_400_000, '24h'),
     )
     .action((flags: TokenFlags) => signToken(context, flags));
+
+  program
+    .command('pusher-credentials')
+    .description("print the namespace's app id, key and secret for Pusher's libraries")
+    .action(() => showPusherCredentials(context));
 
   program
     .command('export')
@@ -90,12 +97,27 @@ async function signToken(
   context: Context,
   { access, expires, prefix, subject }: TokenFlags,
 ): Promise<void> {
-  const secret = process.env.TESSERA_SECRET;
-  if (!secret) throw new UserError("Set TESSERA_SECRET to the server's secret.");
   const exp = Math.ceil((Date.now() + expires) / 1000);
   const claims = { namespace: context.options.namespace, access, prefix, sub: subject, exp };
   const token = await new SignJWT(claims)
     .setProtectedHeader({ alg: 'HS256' })
-    .sign(Buffer.from(secret));
+    .sign(Buffer.from(serverSecret()));
   await context.print({ token, ...claims }, token);
+}
+
+async function showPusherCredentials(context: Context): Promise<void> {
+  const appId = checkNamespace(context.options.namespace);
+  const secret = appSecretOf(serverSecret(), appId);
+  const lines = [
+    `PUSHER_APP_ID=${appId}`,
+    `PUSHER_APP_KEY=${appId}`,
+    `PUSHER_APP_SECRET=${secret}`,
+  ];
+  await context.print({ appId, key: appId, secret }, lines.join('\n'));
+}
+
+function serverSecret(): string {
+  const secret = process.env.TESSERA_SECRET;
+  if (!secret) throw new UserError("Set TESSERA_SECRET to the server's secret.");
+  return secret;
 }

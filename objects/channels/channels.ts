@@ -15,6 +15,7 @@ import { BestEffort } from './best-effort.ts';
 import type { Attempt, Feed, Source } from './feed.ts';
 import { Hub, type Subscriber } from './hub.ts';
 import { Leaderless } from './leaderless.ts';
+import { Occupancy } from './occupancy.ts';
 import { Ordered, type CallLane } from './ordered.ts';
 import { describePage, type Page } from './page.ts';
 import { Presence } from './presence.ts';
@@ -27,6 +28,7 @@ import { Waits } from './waits.ts';
 export class Channels {
   readonly hub: Hub;
   readonly presence: Presence;
+  readonly occupancy: Occupancy;
   readonly streams: StreamLanes;
   readonly watches: WatchSource;
   readonly repair: Repair;
@@ -43,6 +45,7 @@ export class Channels {
     this.hub = hub;
     this.repair = repair;
     this.presence = new Presence(parts);
+    this.occupancy = new Occupancy({ ...parts, presence: this.presence });
     this.streams = new StreamLanes(parts);
     this.watches = new WatchSource({ ...parts, lane, callLane });
     this.#clock = host;

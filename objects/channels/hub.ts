@@ -31,6 +31,8 @@ export interface PresenceChange {
   channel: string;
   joined: Member[];
   left: Member[];
+  /** The ids in `joined` that were there before, with other data. */
+  updated?: Set<string>;
 }
 
 /**
@@ -52,6 +54,14 @@ export class Hub {
   constructor(clock: Clock, read: (request: PageRequest) => Page) {
     this.#clock = clock;
     this.#read = read;
+  }
+
+  topics(): MapIterator<string> {
+    return this.#subscribers.keys();
+  }
+
+  countOf(topic: string): number {
+    return this.#subscribers.get(topic)?.size ?? 0;
   }
 
   add(subscriber: Subscriber): void {

@@ -80,6 +80,7 @@ export class MemberTable {
       byChannel.set(channel, change);
       if (after !== undefined) change.joined.push(after);
       else if (before !== undefined) change.left.push(before);
+      if (before !== undefined && after !== undefined) (change.updated ??= new Set()).add(id);
     }
     this.#versions = this.#nodes.map((on) => (on === node ? version : seqOf(this.#versions, on)));
     versions.put(state, [], this.#versions);

@@ -33,6 +33,8 @@ export function readAbsent(host: Host, founding: Founding, call: Call<Operation>
   switch (operation.type) {
     case 'presence.list':
       return success({ members: [] });
+    case 'presence.count':
+      return success({ channels: [] });
     case 'decision.get':
       return undecided(operation);
     case 'blob.get':

@@ -111,6 +111,7 @@ export class Desk {
       return this.#parts.member.lane(COORDINATION_LANE).checkMajority(onDone);
     switch (operation.type) {
       case 'presence.list':
+      case 'presence.count':
       case 'decision.list':
       case 'journal.list':
         return onDone(true);
@@ -153,6 +154,8 @@ export class Desk {
         return channels.publish({ ...call, operation }, respond);
       case 'channel.read':
         return channels.read({ ...call, operation }, respond);
+      case 'presence.count':
+        return channels.occupancy.survey(operation, respond);
       case 'presence.list':
         return channels.presence.survey(operation.name, (members) => {
           respond(successWith(`{"members":${describeMembers(members)}}`));

@@ -95,6 +95,9 @@ export class Member {
       challenges: this.groups.challenges,
       load,
       fulfil: (...call) => desk.fulfil(...call),
+      ifCutOff: (run) => {
+        if (this.groups.isCutOff) lane.checkMajority((hasMajority) => hasMajority || run());
+      },
     });
     // Another deadline may take the place of the alarm that was to keep the rounds going.
     if (coordination.hasWaiters(lane.log)) rounds.extend(ROUNDS_AFTER_RESET_MS);

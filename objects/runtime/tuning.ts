@@ -3,6 +3,8 @@ import { readSettings, type Settings } from '../../shared/settings.ts';
 
 /** The settings, and sizes in characters. The simulator shrinks them to reach the edges. */
 export interface Tuning extends Omit<Settings, 'nodes' | 'locations'> {
+  /** `TESSERA_SECRET`, for the signatures that come on Pusher's sockets. */
+  secret?: string;
   /** A batch takes no more work once its entry is this large. */
   batchSize: number;
   /** Decisions are spread ahead of the next heartbeat once this much is unspread. */

@@ -31,7 +31,8 @@ export class TesseraNode extends DurableObject<Env> implements NodeApi {
     this.#rack = new SocketRack(ctx);
     this.#host = new ObjectHost({ ctx, env, address, faults, enter, rack: this.#rack });
     try {
-      this.#node = new ClusterNode(this.#host, address.node, { ...TUNING, ...settingsOf(env) });
+      const tuning = { ...TUNING, ...settingsOf(env), secret: env.TESSERA_SECRET };
+      this.#node = new ClusterNode(this.#host, address.node, tuning);
     } catch (error) {
       logEvent(address, { type: 'start-failed', error });
       throw error;

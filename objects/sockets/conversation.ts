@@ -1,19 +1,16 @@
-import { ApiError, invalid, problem, success, type Answer } from '../../shared/answer.ts';
+import { ApiError, invalid, success, type Answer } from '../../shared/answer.ts';
 import { idOf, readCommand, splitFrame, type Command } from '../../shared/api/frames.ts';
 import type { Interpretation } from '../../shared/api/interpret.ts';
 import type { JsonText } from '../../shared/json.ts';
-import { LIMITS } from '../../shared/limits.ts';
 import { isUrgent } from '../../shared/operations.ts';
 import { draftOf, type Channels } from '../channels/channels.ts';
 import type { Challenges } from '../groups/challenges.ts';
 import { ATTEMPT_WINDOW_MS } from '../lane/call.ts';
 import type { Host } from '../runtime/host.ts';
 import { shareOf, weightOf, type Load } from '../runtime/load.ts';
+import { Allowance } from './allowance.ts';
 import type { Session } from './session.ts';
 import { Turns } from './turns.ts';
-
-/** So that one socket cannot take all of its node's room. */
-const MAX_SOCKET_LOAD = 8 * 1024 * 1024;
 
 type Respond = (answer: Answer) => void;
 
@@ -31,13 +28,13 @@ export class Conversation {
   readonly session: Session;
   readonly #parts: ConversationParts;
   readonly #turns: Turns;
-  #openCount = 0;
-  #openWeight = 0;
+  readonly #allowance: Allowance;
 
   constructor(parts: ConversationParts, session: Session) {
     this.session = session;
     this.#parts = parts;
     this.#turns = new Turns(parts.host, parts.channels);
+    this.#allowance = new Allowance(parts.load);
   }
 
   /** A binary frame has no text. */
@@ -86,7 +83,7 @@ export class Conversation {
     if (command.op === 'solve') this.#parts.challenges.onSolved(session, command);
     if (command.op === 'sync' || command.op === 'solve') return this.#answer(id, success({}));
 
-    const respond = this.#admit(command, (answer) => {
+    const respond = this.#allowance.admit(weightOf(command), shareOfCommand(command), (answer) => {
       const enrols = command.op === 'call' && answer.status === 200 ? command.enrols : undefined;
       if (enrols !== undefined) this.#parts.challenges.enrol(enrols, session);
       this.#answer(id, answer);
@@ -116,29 +113,6 @@ export class Conversation {
     const id = this.#parts.host.uniqueId();
     const draft = draftOf(data, { id, key, expiresAtMs: arrivedAtMs + ATTEMPT_WINDOW_MS });
     this.#turns.add(name, { arrivedAtMs, draft, after, respond });
-  }
-
-  /** Counts a call as open until it is answered, or refuses it. */
-  #admit(command: Command, respond: Respond): Respond | undefined {
-    const share = shareOfCommand(command);
-    const ownShare = Math.max(1, share);
-    const isFull =
-      this.#openCount >= LIMITS.callsPerSocket * ownShare ||
-      this.#openWeight >= MAX_SOCKET_LOAD * ownShare;
-    if (isFull) {
-      respond(problem('overloaded', 'This socket has too many calls in progress.'));
-      return undefined;
-    }
-    const weight = weightOf(command);
-    const admitted = this.#parts.load.admit(weight, share, respond);
-    if (admitted === undefined) return undefined;
-    this.#openCount++;
-    this.#openWeight += weight;
-    return (answer) => {
-      this.#openCount--;
-      this.#openWeight -= weight;
-      admitted(answer);
-    };
   }
 }
 

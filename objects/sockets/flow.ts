@@ -1,5 +1,6 @@
 import { invalid } from '../../shared/answer.ts';
 import type { Socket } from '../runtime/host.ts';
+import type { Dialect } from './dialect.ts';
 
 // The platform has no backpressure: `send` only queues. So the client says how far it has read.
 const SYNC_INTERVAL = 256 * 1024;
@@ -19,20 +20,25 @@ export interface FlowState {
   synced: number;
   echoed: number;
   pausedAtMs?: number;
+  /** The syncs that await an echo, where echoes have no number. */
+  unechoed?: number[];
 }
 
 /** Flow control for one socket. */
 export class Flow {
   readonly state: FlowState;
   readonly #socket: Socket;
+  readonly #dialect: Dialect;
   readonly #totals: { backlog: number };
 
   constructor(
     socket: Socket,
+    dialect: Dialect,
     totals: { backlog: number },
     state: FlowState = { sent: 0, synced: 0, echoed: 0 },
   ) {
     this.#socket = socket;
+    this.#dialect = dialect;
     this.#totals = totals;
     this.state = state;
     totals.backlog += state.synced - state.echoed;
@@ -54,13 +60,14 @@ export class Flow {
     if (state.sent - state.synced >= SYNC_INTERVAL) {
       this.#totals.backlog += state.sent - state.synced;
       state.synced = state.sent;
-      this.#socket.send(`{"op":"sync","n":${state.synced}}`);
+      if (!this.#dialect.isEchoNumbered) (state.unechoed ??= []).push(state.synced);
+      this.#socket.send(this.#dialect.syncFrame(state.synced));
     }
     return !this.isPaused && this.#isWindowFull();
   }
 
   /** Returns whether that ends a pause. */
-  onEcho(n: number): boolean {
+  onEcho(n = this.state.unechoed?.shift() ?? 0): boolean {
     const { state } = this;
     if (n > state.synced) throw invalid(`The server has sent no sync with "n" ${n}.`);
     this.#totals.backlog -= Math.max(0, n - state.echoed);

@@ -2,9 +2,12 @@ import { problem, success, type Answer } from '../../shared/answer.ts';
 import type { Caller } from '../../shared/api/access.ts';
 import type { Subscribe } from '../../shared/api/frames.ts';
 import { LIMITS } from '../../shared/limits.ts';
+import type { Member } from '../../shared/operations.ts';
 import type { Channels } from '../channels/channels.ts';
 import type { Attempt } from '../channels/feed.ts';
+import { PusherDialect } from '../pusher/dialect.ts';
 import type { Clock, Socket } from '../runtime/host.ts';
+import { NATIVE, type Closure, type Dialect, type Interest } from './dialect.ts';
 import { Flow, MAX_PAUSE_MS, type FlowState } from './flow.ts';
 import { describePlace } from './pushes.ts';
 import {
@@ -14,13 +17,18 @@ import {
   type SubscriptionState,
 } from './subscription.ts';
 
-const POLICY_VIOLATION = 1008;
 const MAX_ANSWERS_LENGTH = 128 * 1024;
-const TOO_SLOW = 'Too slow: read the frames, and echo each sync.';
+
+export interface PusherSocket {
+  id: string;
+  /** The gateway has no secret, and has found the client to be on its own machine. */
+  isOpenAccess: boolean;
+}
 
 /** All that a socket needs to go on after hibernation. */
 export interface SessionState {
   caller: Caller;
+  pusher?: PusherSocket;
   flow?: FlowState;
   subscriptions: SubscriptionState[];
 }
@@ -39,6 +47,8 @@ export interface SessionParts {
 export class Session implements Outlet {
   readonly socket: Socket;
   readonly caller: Caller;
+  readonly dialect: Dialect;
+  readonly #pusher: PusherSocket | undefined;
   readonly #parts: SessionParts;
   readonly #flow: Flow;
   readonly #subscriptions = new Map<string, Subscription>();
@@ -50,8 +60,10 @@ export class Session implements Outlet {
   constructor(parts: SessionParts, socket: Socket, state: SessionState) {
     this.socket = socket;
     this.caller = state.caller;
+    this.dialect = state.pusher === undefined ? NATIVE : new PusherDialect(state.pusher.id);
+    this.#pusher = state.pusher;
     this.#parts = parts;
-    this.#flow = new Flow(socket, parts.totals, state.flow);
+    this.#flow = new Flow(socket, this.dialect, parts.totals, state.flow);
     for (const subscription of state.subscriptions) this.#attach(subscription);
     parts.onDeadline(this.closesAtMs);
   }
@@ -71,7 +83,11 @@ export class Session implements Outlet {
 
   get state(): SessionState {
     const subscriptions = [...this.#subscriptions.values()].map(({ state }) => state);
-    return { caller: this.caller, flow: this.#flow.state, subscriptions };
+    return { caller: this.caller, pusher: this.#pusher, flow: this.#flow.state, subscriptions };
+  }
+
+  interestIn(channel: string): Interest | undefined {
+    return this.#subscriptions.get(channel);
   }
 
   /** The answers of one event share a frame. Then the client's next calls do too, and make one batch. */
@@ -90,16 +106,18 @@ export class Session implements Outlet {
       this.#parts.onDeadline(this.closesAtMs);
     }
     if (isWorthSaving || this.isPaused) this.#parts.onChanged(this);
-    if (this.#flow.isFlooded) this.#close(TOO_SLOW);
+    if (this.#flow.isFlooded) this.close(this.dialect.onSlowness);
   }
 
   saveSoon(): void {
     this.#parts.onChanged(this);
   }
 
-  onEcho(n: number): void {
+  onEcho(n?: number): void {
     this.#parts.onChanged(this);
     if (!this.#flow.onEcho(n)) return;
+    // A node that has slept through the pause no longer knows that its last slot was chosen.
+    this.#parts.channels.repair.noteDoubt();
     for (const channel of this.#subscriptions.keys()) this.#parts.channels.hub.notify(channel);
   }
 
@@ -125,9 +143,10 @@ export class Session implements Outlet {
     if (this.#isEnded) return;
     const { channel } = state;
     const earlier = this.#subscriptions.get(channel);
-    const joined = earlier === undefined ? this.#parts.channels.presence.membersOf(channel) : [];
+    const members = (): Member[] => this.#parts.channels.presence.membersOf(channel);
     if (earlier !== undefined) this.#parts.channels.hub.remove(earlier);
-    if (joined.length > 0) new Subscription(this, state).onPresence({ channel, joined, left: [] });
+    for (const frame of this.dialect.firstFrames(state, members, earlier !== undefined))
+      this.send(frame);
     if (this.#isEnded) return;
     this.#attach(state);
     if (earlier !== undefined) this.#detach(earlier);
@@ -145,10 +164,14 @@ export class Session implements Outlet {
   closeIfDue(): boolean {
     const { closesAtMs } = this;
     if (closesAtMs === Infinity || this.#parts.clock.now() < closesAtMs) return false;
-    this.#close(
-      closesAtMs === this.caller.principal.expiresAtMs ? 'The token has expired.' : TOO_SLOW,
-    );
+    const { onExpiry, onSlowness } = this.dialect;
+    this.close(closesAtMs === this.caller.principal.expiresAtMs ? onExpiry : onSlowness);
     return true;
+  }
+
+  close({ code, reason }: Closure): void {
+    if (!this.#isEnded) this.socket.close(code, reason);
+    this.end();
   }
 
   end(): void {
@@ -168,11 +191,6 @@ export class Session implements Outlet {
     const answers = this.#answers.splice(0);
     this.#answersLength = 0;
     this.send(answers.length === 1 ? answers.join() : `[${answers.join()}]`);
-  }
-
-  #close(reason: string): void {
-    if (!this.#isEnded) this.socket.close(POLICY_VIOLATION, reason);
-    this.end();
   }
 
   #refusalOf(request: Subscribe): Answer | undefined {

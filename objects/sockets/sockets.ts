@@ -1,9 +1,11 @@
 import type { Caller } from '../../shared/api/access.ts';
 import { LIMITS } from '../../shared/limits.ts';
+import { establishedFrame } from '../../shared/pusher/pushes.ts';
+import { PusherConversation, type PusherParts } from '../pusher/conversation.ts';
 import type { Deadlines } from '../runtime/deadlines.ts';
 import type { Socket } from '../runtime/host.ts';
 import { Conversation, type ConversationParts } from './conversation.ts';
-import { Session, type SessionParts, type SessionState } from './session.ts';
+import { Session, type PusherSocket, type SessionParts, type SessionState } from './session.ts';
 import type { SubscriptionState } from './subscription.ts';
 
 /** A pending timer keeps the node awake, so every change is saved before it can hibernate. */
@@ -13,17 +15,20 @@ const SAVE_DELAY_MS = 1000;
 export interface Admission {
   caller: Caller;
   subscription?: SubscriptionState;
+  pusher?: PusherSocket;
 }
+
+type SocketsParts = ConversationParts & PusherParts & { deadlines: Deadlines };
 
 /** The sockets on one node. */
 export class Sockets {
-  readonly #parts: ConversationParts & { deadlines: Deadlines };
+  readonly #parts: SocketsParts;
   readonly #sessionParts: SessionParts;
-  readonly #conversations = new Map<Socket, Conversation>();
+  readonly #conversations = new Map<Socket, Conversation | PusherConversation>();
   readonly #unsaved = new Set<Session>();
   #isSaveDue = false;
 
-  constructor(parts: ConversationParts & { deadlines: Deadlines }) {
+  constructor(parts: SocketsParts) {
     const { channels, host } = parts;
     this.#parts = parts;
     this.#sessionParts = {
@@ -50,8 +55,9 @@ export class Sockets {
     return this.count >= LIMITS.socketsPerNode;
   }
 
-  open(socket: Socket, { caller, subscription }: Admission): void {
-    const session = this.#add(socket, { caller, subscriptions: [] });
+  open(socket: Socket, { caller, pusher, subscription }: Admission): void {
+    const session = this.#add(socket, { caller, pusher, subscriptions: [] });
+    if (pusher !== undefined) session.send(establishedFrame(pusher.id), { isWorthSaving: false });
     if (subscription !== undefined) session.follow(subscription);
     if (!session.isEnded) socket.save(JSON.stringify(session.state));
   }
@@ -66,7 +72,11 @@ export class Sockets {
 
   #add(socket: Socket, state: SessionState): Session {
     const session = new Session(this.#sessionParts, socket, state);
-    this.#conversations.set(socket, new Conversation(this.#parts, session));
+    const conversation =
+      state.pusher === undefined
+        ? new Conversation(this.#parts, session)
+        : new PusherConversation(this.#parts, session, state.pusher);
+    this.#conversations.set(socket, conversation);
     return session;
   }
 

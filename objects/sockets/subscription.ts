@@ -4,13 +4,9 @@ import { LIMITS } from '../../shared/limits.ts';
 import { watchedPrefix } from '../../shared/topics.ts';
 import type { PresenceChange, Subscriber } from '../channels/hub.ts';
 import type { Page } from '../channels/page.ts';
-import { gapFrame, pageFrame, presenceFrame } from './pushes.ts';
+import type { Dialect, Interest } from './dialect.ts';
 
-/** A frame is written once, however many sockets it goes to. */
-const plainFrames = new WeakMap<Page | PresenceChange, string>();
-const framesWithEachCursor = new WeakMap<Page, string>();
-
-export interface SubscriptionState extends Omit<Subscribe, 'after'> {
+export interface SubscriptionState extends Interest {
   cursor: Positions;
   hasMissed?: boolean;
 }
@@ -22,6 +18,7 @@ export function sizeOfSubscription(state: SubscriptionState | Subscribe): number
 
 export interface Outlet {
   readonly isPaused: boolean;
+  readonly dialect: Dialect;
   send(text: string): void;
   saveSoon(): void;
 }
@@ -34,7 +31,7 @@ export class Subscription implements Subscriber {
   readonly size: number;
   cursor: Positions;
   hasMissed: boolean;
-  readonly #eachCursor: boolean | undefined;
+  readonly eachCursor: boolean | undefined;
   readonly #outlet: Outlet;
 
   constructor(outlet: Outlet, state: SubscriptionState) {
@@ -43,7 +40,7 @@ export class Subscription implements Subscriber {
     this.size = sizeOfSubscription(state);
     this.cursor = state.cursor;
     this.hasMissed = state.hasMissed ?? false;
-    this.#eachCursor = state.eachCursor;
+    this.eachCursor = state.eachCursor;
     this.#outlet = outlet;
   }
 
@@ -55,18 +52,11 @@ export class Subscription implements Subscriber {
     const { channel, cursor, presence } = this;
     // A paused subscriber can miss a message at any time after its state was saved.
     const hasMissed = this.hasMissed || this.isPaused || undefined;
-    return { channel, cursor, presence, hasMissed, eachCursor: this.#eachCursor };
+    return { channel, cursor, presence, hasMissed, eachCursor: this.eachCursor };
   }
 
   take(page: Page): void {
-    const { channel } = this;
-    if (page.gap !== undefined) this.#outlet.send(gapFrame(channel, page.gap));
-    if (page.messages.length === 0) return;
-
-    const frames = this.#eachCursor ? framesWithEachCursor : plainFrames;
-    const frame = frames.get(page) ?? pageFrame(channel, page, this.#eachCursor);
-    frames.set(page, frame);
-    this.#outlet.send(frame);
+    for (const frame of this.#outlet.dialect.pageFrames(this, page)) this.#outlet.send(frame);
   }
 
   /** All keys share one history, so a watch that woke with an old revision would meet a gap. */
@@ -75,8 +65,6 @@ export class Subscription implements Subscriber {
   }
 
   onPresence(change: PresenceChange): void {
-    const frame = plainFrames.get(change) ?? presenceFrame(change);
-    plainFrames.set(change, frame);
-    this.#outlet.send(frame);
+    for (const frame of this.#outlet.dialect.presenceFrames(this, change)) this.#outlet.send(frame);
   }
 }

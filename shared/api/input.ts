@@ -92,7 +92,7 @@ export function isObject(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value) && !isNumber;
 }
 
-function parseObject(body: JsonText): object {
+export function parseObject(body: JsonText): object {
   if (body.trim() === '') return {};
   if (nestingOf(body) > LIMITS.nesting + ENVELOPE_NESTING) {
     throw new ApiError('too_large', `The body nests deeper than the limit of ${LIMITS.nesting}.`);

@@ -3,8 +3,12 @@ import { invalid } from '../answer.ts';
 import { LIMITS } from '../limits.ts';
 import { quote, utf8Length } from '../text.ts';
 
+export function isNamespace(name: string): boolean {
+  return /^[a-z0-9_-]{1,64}$/.test(name);
+}
+
 export function checkNamespace(namespace: string): string {
-  if (/^[a-z0-9_-]{1,64}$/.test(namespace)) return namespace;
+  if (isNamespace(namespace)) return namespace;
   throw invalid(`The namespace ${quote(namespace)} is not 1 to 64 of a-z, 0-9, "_" and "-".`);
 }
 

@@ -4,6 +4,7 @@ import { startRuntime } from '../../cli/runtime.ts';
 import { range } from '../../objects/runtime/roster.ts';
 import { overHttp } from '../support/api.ts';
 import { ALL } from '../support/channels.ts';
+import { backendFor, clientFor, eventually } from '../support/pusher.ts';
 import { temporaryFolder } from '../support/server.ts';
 
 const folder = temporaryFolder();
@@ -64,3 +65,19 @@ test.concurrent(
     expect(stalled.texts.join('').length).toBeLessThan(4 * 1024 * 1024);
   },
 );
+
+test.concurrent("Pusher's sockets work across hibernation", { timeout: 90_000 }, async () => {
+  const api = overHttp(runtime.url, 'app');
+  const backend = backendFor(runtime.url, 'app', 'any');
+  using ann = clientFor(runtime.url, 'app', backend, { user_id: 'ann' });
+  const { heard } = await ann.join('presence-a');
+  const { socket_id } = ann.client.connection;
+
+  await api.sleep(40_000);
+  expect(await api.counter('alarms')).toBe(0);
+
+  await backend.trigger('presence-a', 'n', 'not for Ann', { socket_id });
+  await backend.trigger('presence-a', 'n', 'after');
+  await eventually(() => heard).toEqual([['n', 'after']]);
+  expect((await api.get('/presence/presence-a')).members).toMatchObject([{ id: 'ann' }]);
+});

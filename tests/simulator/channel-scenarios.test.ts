@@ -137,6 +137,17 @@ test('a paused reader that has slept through hibernation is told of no gap', asy
   expect(slow.pushed('gap')).toEqual([]);
 });
 
+test('a paused reader that has slept through hibernation gets the very last message', async () => {
+  const { api } = simulated();
+  const slow = await api.subscribe('chat', { node: 1 });
+  slow.isEchoing = false;
+  for (const _ of range(40)) await api.publish('chat', ' '.repeat(60_000));
+  await api.publish('chat', 'last');
+  await api.sleep(26_000);
+  slow.send(slow.pushed('sync').at(-1));
+  expect((await slow.received(41)).at(-1)).toBe('last');
+});
+
 test('waiting reads leave room for everything else', async () => {
   const { api } = simulated({ size: 1 });
   const read = { op: 'call', method: 'GET', path: '/channels/_best-effort/a?waitMs=300000' };
