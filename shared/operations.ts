@@ -22,7 +22,7 @@ export interface Acquire {
 
 export type LeaseOperation =
   | { type: 'lease.create'; ttlMs: number }
-  | { type: 'lease.renew'; lease: string; ttlMs?: number }
+  | { type: 'lease.renew'; lease: string; ttlMs?: number; endless?: true }
   | { type: 'lease.revoke'; lease: string };
 
 export type LockOperation =
@@ -47,9 +47,12 @@ export interface Guard {
 export type Condition =
   { key: string; revision: number } | { key: string; value: JsonText } | Guard;
 
+/** A key that outlasts its lease: for good, or by this many milliseconds. */
+export type AfterLease = 'keep' | number;
+
 export type Action =
   | { op: 'get' | 'delete'; key: string }
-  | { op: 'put'; key: string; value: JsonText; lease?: string }
+  | { op: 'put'; key: string; value: JsonText; lease?: string; afterLease?: AfterLease }
   | { op: 'increment'; key: string; by: number; lease?: string };
 
 export type KeyOperation =

@@ -1,6 +1,7 @@
 import { problem, type Answer } from '../../shared/answer.ts';
 import type { JsonText } from '../../shared/json.ts';
 import { LIMITS } from '../../shared/limits.ts';
+import type { AfterLease } from '../../shared/operations.ts';
 import { utf8Length } from '../../shared/text.ts';
 import type { Ledger } from '../locks/ledger.ts';
 import { leases } from '../locks/records.ts';
@@ -17,7 +18,7 @@ import {
   liveHead,
 } from './records.ts';
 import { MAX_INLINE_LENGTH, topicOfPrefix } from './records.ts';
-import type { ChangeId, Head, KeyChange, KeyTotals } from './records.ts';
+import type { ChangeId, Head, Kept, KeyChange, KeyTotals } from './records.ts';
 
 /** The history may run over by this share, so that it is trimmed many changes at a time. */
 const SLACK = 1 / 256;
@@ -29,6 +30,9 @@ export interface Update {
   key: string;
   value?: JsonText;
   lease?: string;
+  afterLease?: AfterLease;
+  /** For a key that stays as its lease ends. */
+  putRevision?: number;
 }
 
 /** Why `updates`, to distinct keys, cannot be made. What takes no more room is never refused for it. */
@@ -70,6 +74,19 @@ export function apply(
   keyTotals.put(ledger.state, [], totals);
 }
 
+/** Moves a key to another lease, which no reader or watcher can tell. */
+export function reattach(ledger: Ledger, head: Head, lease: string): void {
+  const moved = { ...head, lease, afterLease: undefined };
+  heads.put(ledger.state, [head.key], moved);
+  // The count of leased keys stays as it is, so the totals need no storing.
+  moveToLease(ledger, keyTotalsIn(ledger.state), moved, head.lease);
+}
+
+export function keptOf({ afterLease, putRevision }: Update): Kept | undefined {
+  if (afterLease === 'keep') return { attached: true };
+  return putRevision === undefined ? undefined : { putRevision };
+}
+
 function sizeOf({ key, value = '' }: Update): number {
   return utf8Length(key) + utf8Length(value);
 }
@@ -81,16 +98,32 @@ function record(
   { before, type }: { before: Head | undefined; type: KeyChange['type'] },
 ): void {
   const { state, step } = ledger;
-  const { key, lease, value } = update;
+  const { afterLease, key, lease, value } = update;
   const id = ledger.nextChange();
   const bytes = sizeOf(update);
   const isLarge = value !== undefined && value.length > MAX_INLINE_LENGTH;
   if (isLarge) state.set(largeValues.key(id), value);
   const inline = isLarge ? undefined : value;
-  const isLeased = lease === undefined ? undefined : true;
-  changes.put(state, id, { id, type, key, bytes, inline, isLeased, previous: before?.latest });
+  const isLeased = lease === undefined || afterLease === 'keep' ? undefined : true;
+  const kept = keptOf(update);
+  changes.put(state, id, {
+    id,
+    type,
+    key,
+    bytes,
+    inline,
+    isLeased,
+    kept,
+    previous: before?.latest,
+  });
 
-  const head = { key, latest: id, bytes: value === undefined ? undefined : bytes, lease };
+  const head = {
+    key,
+    latest: id,
+    bytes: value === undefined ? undefined : bytes,
+    lease,
+    afterLease,
+  };
   heads.put(state, [key], head);
   if (lease !== before?.lease) moveToLease(ledger, totals, head, before?.lease);
   totals.count += Number(head.bytes !== undefined) - Number(before?.bytes !== undefined);

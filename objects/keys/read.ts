@@ -19,8 +19,10 @@ export function getKey(ledger: Ledger, { key }: OperationOf<'kv.get'>): Outcome 
     const { revision } = ledger.readTotals();
     return { answer: problem('not_found', `There is no key ${quote(key)}.`, { revision }) };
   }
-  const value = valueOf(state, changeAt(state, head.latest));
-  return { answer: successWith(describeEntry(key, value, head.latest[0])) };
+  const change = changeAt(state, head.latest);
+  return {
+    answer: successWith(describeEntry(key, valueOf(state, change), change.id[0], change.kept)),
+  };
 }
 
 /** Every page shows the keys as they were at the first page's revision. */
@@ -54,7 +56,7 @@ export function listKeys(
     }
     lastKey = head.key;
     if (skipsLeased && change.isLeased) continue;
-    entries.push(describeEntry(head.key, valueOf(state, change), change.id[0]));
+    entries.push(describeEntry(head.key, valueOf(state, change), change.id[0], change.kept));
     size += change.bytes;
   }
   return {

@@ -1,6 +1,7 @@
 // A value is stored once, in the change that wrote it, and a key points at its latest change. So the
 // changes are at once the data, the history that watches read, and the past that listings read.
 import type { JsonText } from '../../shared/json.ts';
+import type { AfterLease } from '../../shared/operations.ts';
 import { required } from '../runtime/assert.ts';
 import type { Reader } from '../state/overlay.ts';
 import { Table } from '../state/table.ts';
@@ -10,6 +11,9 @@ export const MAX_INLINE_LENGTH = 2048;
 
 export type ChangeId = [revision: number, index: number];
 
+/** How a key that was put with `keep` stands: its lease lives, or has ended since that put. */
+export type Kept = { attached: true } | { putRevision: number };
+
 export interface KeyChange {
   id: ChangeId;
   type: 'put' | 'delete' | 'expire';
@@ -17,7 +21,9 @@ export interface KeyChange {
   /** Of the key and its value. */
   bytes: number;
   inline?: JsonText;
+  /** It will go when its lease has ended. */
   isLeased?: true;
+  kept?: Kept;
   /** The change that this one replaced. It is kept for as long as this one is in the history. */
   previous?: ChangeId;
 }
@@ -29,6 +35,7 @@ export interface Head {
   /** Absent once the key is deleted. */
   bytes?: number;
   lease?: string;
+  afterLease?: AfterLease;
 }
 
 export interface KeyTotals {
@@ -77,8 +84,9 @@ export function valueOf(state: Reader, { id, inline, type }: KeyChange): JsonTex
   return inline ?? required(state.get(largeValues.key(id)), 'a put has a value');
 }
 
-export function describeEntry(key: string, value: JsonText, revision: number): string {
-  return `{"key":${JSON.stringify(key)},"value":${value},"revision":${revision}}`;
+export function describeEntry(key: string, value: JsonText, revision: number, kept?: Kept): string {
+  const rest = kept === undefined ? '' : `,${JSON.stringify(kept).slice(1, -1)}`;
+  return `{"key":${JSON.stringify(key)},"value":${value},"revision":${revision}${rest}}`;
 }
 
 export const topicOfPrefix = (prefix: string): string => `keys ${prefix}`;

@@ -5,8 +5,9 @@ import type { Action, Condition, OperationOf } from '../../shared/operations.ts'
 import { quote } from '../../shared/text.ts';
 import type { Outcome, Task } from '../lane/machine.ts';
 import type { Ledger } from '../locks/ledger.ts';
-import { apply, refusalOf, type Update } from './keyspace.ts';
-import { changeAt, changes, describeEntry, liveHead, valueOf, type ChangeId } from './records.ts';
+import { apply, keptOf, refusalOf, type Update } from './keyspace.ts';
+import { changeAt, changes, describeEntry, liveHead, valueOf } from './records.ts';
+import type { ChangeId, Kept } from './records.ts';
 
 const MAX_KEPT_LENGTH = 256;
 
@@ -15,6 +16,7 @@ interface Result {
   /** Absent if it is the transaction's own. */
   revision?: number;
   value: JsonText | { action: number } | { change: ChangeId };
+  kept?: Kept;
 }
 
 /** What is kept for a repeat. The values can be too large for a receipt. */
@@ -83,11 +85,15 @@ class Draft {
       case 'delete':
         return this.#write({ key }, ABSENT);
       case 'put':
-        return this.#write(action, { value: { action: index } });
+        return this.#write(action, { value: { action: index }, kept: keptOf(action) });
       case 'increment': {
-        const { lease, value: before = '0' } = this.#read(key).update;
+        const { afterLease, lease, value: before = '0' } = this.#read(key).update;
         const value = `${wholeNumberIn(key, before) + BigInt(action.by)}`;
-        return this.#write({ key, value, lease: action.lease ?? lease }, { value });
+        const update =
+          action.lease === undefined
+            ? { key, value, lease, afterLease }
+            : { key, value, lease: action.lease };
+        return this.#write(update, { value, kept: keptOf(update) });
       }
     }
   }
@@ -110,13 +116,15 @@ class Draft {
     const { state } = this.#ledger;
     const head = liveHead(state, key);
     if (head === undefined) return { update: { key }, result: ABSENT };
-    const { latest: change, lease } = head;
-    const value = valueOf(state, changeAt(state, change));
+    const { afterLease, latest: change, lease } = head;
+    const latest = changeAt(state, change);
+    const value = valueOf(state, latest);
     const result = {
       revision: change[0],
       value: value.length > MAX_KEPT_LENGTH ? { change } : value,
+      kept: latest.kept,
     };
-    return { update: { key, value, lease }, result };
+    return { update: { key, value, lease, afterLease }, result };
   }
 }
 
@@ -133,12 +141,12 @@ function describe({ state }: Ledger, actions: Action[], memo: Memo): Answer {
     const change = changes.get(state, value.change);
     return change && valueOf(state, change);
   };
-  const results = memo.results.map(({ revision = memo.revision, value }, index) => {
+  const results = memo.results.map(({ kept, revision = memo.revision, value }, index) => {
     const key = actions[index]?.key ?? '';
     const text = find(value);
     // Only in a repeat: the value has been replaced since, and has left the history too.
     if (text === undefined) return JSON.stringify({ key, valueOmitted: true, revision });
-    return describeEntry(key, text, revision);
+    return describeEntry(key, text, revision, kept);
   });
   const { revision, succeeded } = memo;
   return successWith(

@@ -3,11 +3,8 @@ import type { OperationOf } from '../../shared/operations.ts';
 import { quote } from '../../shared/text.ts';
 import type { Outcome } from '../lane/machine.ts';
 import type { Ledger } from '../locks/ledger.ts';
-import { startingAt } from '../state/keys.ts';
 import { apply, refusalOf } from './keyspace.ts';
-import { leasedKeys, liveHead } from './records.ts';
-
-const EXPIRED_AT_ONCE = 32;
+import { liveHead } from './records.ts';
 
 /** A put or a delete. */
 export function writeKey(
@@ -30,17 +27,4 @@ export function writeKey(
   const refusal = refusalOf(ledger, [action]);
   if (refusal === undefined) apply(ledger, [action]);
   return { answer: refusal ?? success({ revision: ledger.readTotals().revision }) };
-}
-
-/** Removes some of an ended lease's keys, and leaves the rest to a follow-up. */
-export function expireKeys(ledger: Ledger, lease: string, fromKey: string): void {
-  const rest = startingAt(leasedKeys.key([lease, fromKey]), leasedKeys.under(lease));
-  const keys = leasedKeys.scan(ledger.state, rest).take(EXPIRED_AT_ONCE).toArray();
-  const last = keys[EXPIRED_AT_ONCE - 1];
-  if (last !== undefined) ledger.followUps.push(['expire', lease, last]);
-  apply(
-    ledger,
-    keys.map((key) => ({ key })),
-    'expire',
-  );
 }

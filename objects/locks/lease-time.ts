@@ -1,5 +1,5 @@
 // Deadlines are absolute, so a takeover never refills a lease. Each remembers whose clock set it.
-import { CLOCK_SKEW_MS } from '../../shared/limits.ts';
+import { CLOCK_SKEW_MS, LIMITS } from '../../shared/limits.ts';
 import type { Step } from '../lane/machine.ts';
 import type { Deadline, Lease } from './records.ts';
 
@@ -23,12 +23,14 @@ export function hasLapsed({ deadline }: Lease, stamp: Stamp): boolean {
 }
 
 /** How long after `originMs`, on this holder's clock, no holder will have ended the lease. */
-export function validMsOf({ deadline }: Lease, originMs: number, stamp: Stamp): number {
+export function validMsOf({ deadline, isEndless }: Lease, originMs: number, stamp: Stamp): number {
+  if (isEndless) return LIMITS.maxTtlMs;
   if (deadline === undefined) return 0;
   return Math.max(0, deadline.atMs - skewOf(deadline, stamp) - originMs);
 }
 
-export function remainingMsOf({ deadline }: Lease, { nowMs }: Stamp): number {
+export function remainingMsOf({ deadline, isEndless }: Lease, { nowMs }: Stamp): number {
+  if (isEndless) return LIMITS.maxTtlMs;
   return Math.max(0, (deadline?.atMs ?? 0) - nowMs);
 }
 

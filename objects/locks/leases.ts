@@ -23,6 +23,7 @@ export function renewLease(ledger: Ledger, task: Task<OperationOf<'lease.renew'>
   const lease = ledger.liveLease(task.operation.lease);
   if (lease === undefined) return { answer: leaseExpired() };
   lease.ttlMs = task.operation.ttlMs ?? lease.ttlMs;
+  if (task.operation.endless) ledger.makeEndless(lease);
   return renew(ledger, lease, task);
 }
 

@@ -70,6 +70,7 @@ export class Ledger {
 
   /** Starts or extends the lease's time, and stores it. */
   renew(lease: Lease): void {
+    if (lease.isEndless) return leases.put(this.state, [lease.id], lease);
     lease.deadline = extended(lease.deadline, lease.ttlMs, this.step);
     this.watch(lease);
   }
@@ -80,6 +81,15 @@ export class Ledger {
     lease.dueAtMs = lapsesAtMs(required(lease.deadline, 'a watched lease has started'), this.step);
     this.step.schedule(lease.dueAtMs, ['lease', lease.id]);
     leases.put(this.state, [lease.id], lease);
+  }
+
+  /** From now on, only `endLease` ends it. The caller stores it. */
+  makeEndless(lease: Lease): void {
+    this.#unwatch(lease);
+    lease.deadline = undefined;
+    lease.dueAtMs = undefined;
+    lease.madeForClaim = undefined;
+    lease.isEndless = true;
   }
 
   endLease(lease: Lease): void {

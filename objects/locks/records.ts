@@ -23,8 +23,9 @@ export interface Deadline {
 export interface Lease {
   id: string;
   ttlMs: number;
-  /** Absent while the acquire that made the lease still waits. */
+  /** Absent while the acquire that made the lease still waits, and once it is endless. */
   deadline?: Deadline;
+  isEndless?: true;
   /** When its chore is scheduled. */
   dueAtMs?: number;
   /** The claim that it was made for, and ends with unless it has others by then. */

@@ -1,9 +1,10 @@
 import * as z from 'zod';
+import { invalid } from '../../answer.ts';
 import { originOf, type EngineOperation } from '../../engines.ts';
 import { DEFAULTS } from '../../limits.ts';
 import type { LeaseOperation } from '../../operations.ts';
 import { endpoint, NO_FIELDS, type Plan } from '../endpoint.ts';
-import { anyLeaseId, ttlMs } from '../fields.ts';
+import { anyLeaseId, flag, leaseId, ttlMs } from '../fields.ts';
 import { check } from '../input.ts';
 import { checkTtl } from './engines.ts';
 
@@ -28,8 +29,13 @@ export const leaseEndpoints = [
     method: 'PUT',
     path: '/leases/{lease}',
     query: NO_FIELDS,
-    body: z.object({ ttlMs: ttlMs.optional() }),
+    body: z.object({ ttlMs: ttlMs.optional(), endless: flag().default(false) }),
     plan({ body, parameter }) {
+      if (body.endless) {
+        if (body.ttlMs !== undefined) throw invalid('Give "ttlMs" or "endless", not both.');
+        const lease = check(leaseId, parameter, 'An endless lease');
+        return write({ type: 'lease.renew', lease, endless: true });
+      }
       const renewal = { lease: leaseIn(parameter), ttlMs: body.ttlMs };
       const { engine } = originOf(renewal.lease) ?? {};
       if (engine === undefined) return write({ type: 'lease.renew', ...renewal });

@@ -1,7 +1,7 @@
 import * as z from 'zod';
 import { invalid } from '../../answer.ts';
 import { LIMITS } from '../../limits.ts';
-import type { Action, Condition } from '../../operations.ts';
+import type { Action, AfterLease, Condition } from '../../operations.ts';
 import type { Need } from '../access.ts';
 import { endpoint, NO_FIELDS } from '../endpoint.ts';
 import * as field from '../fields.ts';
@@ -21,13 +21,15 @@ const ACTION = field.record({
   key: field.text(),
   value: field.value.optional(),
   lease: field.leaseId.optional(),
+  keep: field.flag().optional(),
+  lingerMs: field.integer(1, LIMITS.maxTtlMs).optional(),
   by: field.integer(Number.MIN_SAFE_INTEGER).optional(),
 });
 
 const OPTIONS_OF_ACTION = {
   get: [],
   delete: [],
-  put: ['value', 'lease'],
+  put: ['value', 'lease', 'keep', 'lingerMs'],
   increment: ['by', 'lease'],
 };
 
@@ -62,7 +64,18 @@ function readAction({ key, op, ...options }: z.output<typeof ACTION>, path: stri
   if (op === 'increment') return { op, key, by, lease };
   if (op !== 'put') return { op, key };
   if (value === undefined) throw invalid(`"${path}" is a put, which needs a "value".`);
-  return { op, key, value, lease };
+  return { op, key, value, lease, afterLease: readAfterLease(options, path) };
+}
+
+function readAfterLease(
+  { keep, lease, lingerMs }: { keep?: boolean; lease?: string; lingerMs?: number },
+  path: string,
+): AfterLease | undefined {
+  if (!keep && lingerMs === undefined) return undefined;
+  if (lease === undefined || (keep && lingerMs !== undefined)) {
+    throw invalid(`"${path}" takes one of "keep" and "lingerMs", and only with a "lease".`);
+  }
+  return lingerMs ?? 'keep';
 }
 
 function readBranch(list: z.output<typeof ACTION>[], name: string): Action[] {
