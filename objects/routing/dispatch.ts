@@ -34,7 +34,7 @@ export interface Route {
 /** Gets `call` answered by the token holder, wherever that is and however often it changes. */
 export function dispatch(route: Route, call: Call, onAnswer: (answer: Answer) => void): void {
   const errand = new Errand(route.clock, call, ANSWER_GRACE_MS, onAnswer);
-  if (errand.spend(route.spent ?? 0)) new Dispatch(route, errand).start();
+  if (errand.forgo(route.spent ?? 0)) new Dispatch(route, errand).start();
 }
 
 /**

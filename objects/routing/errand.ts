@@ -83,6 +83,12 @@ export class Errand<Operation> {
     return !this.#isOver;
   }
 
+  /** Like `spend`, for those that the request uses elsewhere. They say nothing of this call's rate. */
+  forgo(count: number): boolean {
+    this.#spentAtLastPause += count;
+    return this.spend(count);
+  }
+
   /** Sets the one timer. If the deadline comes first, gives up then. */
   after(delayMs: number, run: () => void): void {
     this.#cancelTimer?.();
