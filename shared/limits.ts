@@ -99,6 +99,18 @@ export const LIMITS = {
     signatureAgeS: 600,
   },
 
+  consul: {
+    /** A name, less the adapter's prefix. */
+    keyBytes: 496,
+    sessionTextBytes: KIB,
+    minTtlMs: 1000,
+    lockDelayMs: 60_000,
+    waitMs: 600_000,
+    /** Of a listing, which is answered whole. */
+    listedPages: 100,
+    listedBytes: 8 * MIB,
+  },
+
   pageSize: 1000,
   listedWaiters: 100,
   /** A read lists this many holders, and values up to this size. */

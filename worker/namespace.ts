@@ -49,6 +49,7 @@ export class Namespace {
   readonly #env: Env;
   readonly #name: string;
   readonly #entryNode: number | undefined;
+  #subrequestCount = 0;
 
   constructor(env: Env, name: string, entryNode: number | undefined) {
     this.#env = env;
@@ -56,12 +57,18 @@ export class Namespace {
     this.#entryNode = entryNode;
   }
 
+  /** How many its calls have made so far. */
+  get subrequestCount(): number {
+    return this.#subrequestCount;
+  }
+
   stub(node: number): NodeStub {
     return stubOf(this.#env, { namespace: this.#name, node });
   }
 
-  call(order: Order<Operation>): Promise<Answer> {
-    const route = this.#route(createsNamespace(order));
+  /** `spent` is how many of the request's subrequests this call must do without. */
+  call(order: Order<Operation>, spent = 0): Promise<Answer> {
+    const route = { ...this.#route(createsNamespace(order)), spent };
     return new Promise((resolve) => reach(route, order, this.#entryNode, resolve));
   }
 
@@ -76,6 +83,7 @@ export class Namespace {
     const configuredSize = settingsOf(this.#env).nodes;
     const transport: Transport = (node, request, onReply) => {
       const visit: Visit = { version: WIRE_VERSION, request, configuredSize, mayCreate };
+      this.#subrequestCount++;
       this.stub(node)
         .visit(JSON.stringify(visit))
         .then(onReply, () => onReply(undefined));

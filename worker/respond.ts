@@ -2,7 +2,7 @@ import type { Answer } from '../shared/answer.ts';
 import { fromBase64 } from '../shared/blobs.ts';
 
 /** An answer tells of one moment, and it may hold a user's text, which is never a page. */
-const ALWAYS = { 'Cache-Control': 'no-store', 'X-Content-Type-Options': 'nosniff' };
+export const ALWAYS = { 'Cache-Control': 'no-store', 'X-Content-Type-Options': 'nosniff' };
 
 const JSON_HEADERS = new Headers({ ...ALWAYS, 'Content-Type': 'application/json' });
 
