@@ -116,6 +116,31 @@ test('sessions that race for a key hold it one at a time', async ({ consul, expe
   expect(lockIndexes).toEqual(range(12).map((n) => n + 1));
 });
 
+test("a semaphore in the manner of Go's gives a dead holder's slot away", async ({
+  consul,
+  expect,
+}) => {
+  async function enter(id) {
+    await consul.put(`/kv/sem/${id}?acquire=${id}&flags=16210313421097356768`);
+    for (let index = 0; ;) {
+      const listing = await consul.get(`/kv/sem?recurse=&index=${index}&wait=15000ms`);
+      index = listing.index;
+      const lock = listing.json.find(({ Key }) => Key === 'sem/.lock');
+      const isAlive = (holder) => listing.json.some(({ Session }) => Session === holder);
+      const holders = (lock ? JSON.parse(atob(lock.Value)) : []).filter(isAlive);
+      if (holders.length >= 2) continue;
+      const path = `/kv/sem/.lock?cas=${lock?.ModifyIndex ?? 0}`;
+      if (await consul.put(path, JSON.stringify([...holders, id]))) return holders;
+    }
+  }
+  const ids = await Promise.all(range(3).map(() => consul.session({ Behavior: 'delete' })));
+  await Promise.all([enter(ids[0]), enter(ids[1])]);
+  const third = enter(ids[2]);
+  expect(await Promise.race([third, sleep(200, 'waiting')])).toBe('waiting');
+  await consul.put(`/session/destroy/${ids[0]}`);
+  expect(await third).toEqual([ids[1]]);
+});
+
 test('an acquire that races a destroy never leaves a holder', async ({ consul, expect }) => {
   for (const n of range(8)) {
     const id = await consul.session(NO_DELAY);
