@@ -6,7 +6,8 @@ const cursor = text.nullable();
 const listOf = (shape: z.ZodRawShape): z.ZodType => z.array(z.looseObject(shape));
 
 const lease = { lease: text, ttlMs: count, validMs: count, claimCount: count };
-const entry = { key: text, value: json, revision: count };
+const change = { key: text, value: json, revision: count };
+const entry = { ...change, attached: flag.optional(), putRevision: count.optional() };
 const token = z.looseObject({ holder: count, count });
 const checkpoint = z.looseObject({ position: count, data: json }).nullable();
 const lock = {
@@ -48,7 +49,7 @@ export const DESCRIPTIONS: Record<string, [summary: string, answer?: z.ZodRawSha
   'GET /kv': ['List keys at one revision', { entries: listOf(entry), revision: count, cursor }],
   'GET /watch': [
     'Read, await or stream changes to keys',
-    { events: listOf({ type: z.enum(['put', 'delete', 'expire']), ...entry }), revision: count },
+    { events: listOf({ type: z.enum(['put', 'delete', 'expire']), ...change }), revision: count },
   ],
   'POST /txn': ['Run a transaction', { succeeded: flag, results: listOf(entry), revision: count }],
   'POST /decisions/{key}': ['Propose a value, and learn the one that is chosen', { value: json }],
