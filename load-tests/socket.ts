@@ -1,5 +1,8 @@
 import { once } from 'node:events';
+import { setTimeout } from 'node:timers/promises';
 import { WebSocket } from 'ws';
+
+const RETRY = { afterMs: 1000, count: 10 };
 
 export interface Frame {
   id?: number;
@@ -48,9 +51,17 @@ export class SocketClient {
 
   /** The answer's body. Any status but 200 fails the benchmark. */
   async expectOk<Body>(method: string, path: string, body?: object): Promise<Body> {
-    const answer = await this.send(method, path, body);
-    if (answer.status !== 200) throw new Error(`${method} ${path} got ${JSON.stringify(answer)}`);
-    return answer.body as Body;
+    return bodyOf<Body>(`${method} ${path}`, await this.send(method, path, body));
+  }
+
+  /** For set-up, which is not timed: it waits out a 429, as a client would. */
+  async prepare<Body>(method: string, path: string, body?: object): Promise<Body> {
+    let answer = await this.send(method, path, body);
+    for (let retry = 0; answer.status === 429 && retry < RETRY.count; retry++) {
+      await setTimeout(RETRY.afterMs);
+      answer = await this.send(method, path, body);
+    }
+    return bodyOf<Body>(`${method} ${path}`, answer);
   }
 
   [Symbol.dispose](): void {
@@ -63,4 +74,9 @@ export class SocketClient {
     this.#awaited.get(frame.id)?.(frame);
     this.#awaited.delete(frame.id);
   }
+}
+
+function bodyOf<Body>(call: string, answer: Frame): Body {
+  if (answer.status !== 200) throw new Error(`${call} got ${JSON.stringify(answer)}`);
+  return answer.body as Body;
 }

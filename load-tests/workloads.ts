@@ -49,7 +49,7 @@ export async function cycleOnce(http: HttpClient, lock: string): Promise<void> {
 
 export function newLeases(socket: SocketClient, count: number): Promise<string[]> {
   const create = async (): Promise<string> =>
-    (await socket.expectOk<{ lease: string }>('POST', '/leases', { ttlMs: 3_600_000 })).lease;
+    (await socket.prepare<{ lease: string }>('POST', '/leases', { ttlMs: 3_600_000 })).lease;
   return Promise.all(range(count).map(create));
 }
 

@@ -29,7 +29,7 @@ async function inGroups(
 const holdLocks: Fill = async (rig, url, count) => {
   const socket = await rig.socket(`${url}${BASE}/socket?node=0`);
   await inGroups(count, 250, (index) =>
-    socket.expectOk('POST', `/locks/${index}`, { ttlMs: 3_600_000 }),
+    socket.prepare('POST', `/locks/${index}`, { ttlMs: 3_600_000 }),
   );
   const leases = await newLeases(socket, CLIENTS);
   return async (durationMs) => {

@@ -61,7 +61,10 @@ export class Load {
     };
   }
 
-  /** A runtime with work in hand runs no timer and reads no request, however urgent. */
+  /**
+   * A runtime with work in hand runs no timer and reads no request, however urgent. A flood waits
+   * in the runtime's buffers, so the count of open calls does not show it.
+   */
   #isSaturated(): boolean {
     const { callCount, rememberedMs, timerMs } = SATURATION;
     const nowMs = this.#clock.now();
