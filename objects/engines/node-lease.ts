@@ -124,8 +124,10 @@ export class NodeLease {
         for (const undoing of answer.undoings ?? []) this.#listener.onUndoing(undoing);
         this.#cover = { incarnation, untilMs: Math.max(earlierMs, askedAtMs + ttlMs - SAFETY_MS) };
         this.#listener.onRenewed();
-        const neededMs = this.#listener.neededMs();
-        if (neededMs !== undefined && !this.covers(host.now() + neededMs)) this.#renew(neededMs);
+        // Asking for the same again is left to the next round, so that it cannot become a busy loop.
+        const neededMs = this.#listener.neededMs() ?? 0;
+        const hasGrown = neededMs + MARGIN_MS > ttlMs;
+        if (hasGrown && !this.covers(host.now() + neededMs)) this.#renew(neededMs);
       },
     );
   }
