@@ -6,10 +6,12 @@ function hashOf(bytes: Uint8Array): string {
   return createHash('sha256').update(bytes).digest('hex');
 }
 
-async function getBlob(round: Round, client: string, hash: string): Promise<void> {
+/** Resolves to whether the server answered. */
+async function getBlob(round: Round, client: string, hash: string): Promise<boolean> {
   const answer = await round.send<{ bytes: Uint8Array }>('GET', `/blobs/${hash}`);
   const found = answer.status === 200 ? hashOf(answer.body.bytes ?? Buffer.from('?')) : undefined;
   round.record(client, hash, answer, { type: 'blob', op: 'get', hash: found });
+  return answer.status !== 0;
 }
 
 /** It puts new bytes, and gets both those and older ones. */
@@ -28,5 +30,10 @@ export async function useBlobs(round: Round, client: string): Promise<void> {
 }
 
 export async function getEveryBlobAgain(round: Round): Promise<void> {
-  for (const hash of bySubject(round.entries, 'blob').keys()) await getBlob(round, 'last', hash);
+  for (const hash of bySubject(round.entries, 'blob').keys()) {
+    if (await getBlob(round, 'last', hash)) continue;
+    const message = 'The server did not answer after healing.';
+    round.findings.push({ verdict: 'unknown', message, evidence: [hash] });
+    return;
+  }
 }

@@ -32,6 +32,11 @@ export class Round {
     this.random = random;
   }
 
+  /** The run has failed already. Its server may hang, so nothing more is asked that can be spared. */
+  get isDoomed(): boolean {
+    return this.findings.length > 0;
+  }
+
   uniqueId(): string {
     return `${this.name}.${++this.#idCount}`;
   }

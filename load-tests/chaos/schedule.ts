@@ -13,9 +13,12 @@ const ANY_NODE = -1;
 const SWEEP_DELAY_MS = 40;
 const SWEEP_STEP_MS = 10;
 
+const MAX_SETTING_MS = 20_000;
+
 export async function setFaults(round: Round, faults: Partial<Faults>): Promise<void> {
   round.record('nemesis', '', instantly(), { type: 'fault', fault: faults });
-  for (let triesLeft = 10; triesLeft > 0; triesLeft--) {
+  const endMs = performance.now() + MAX_SETTING_MS;
+  for (let triesLeft = 10; triesLeft > 0 && performance.now() < endMs; triesLeft--) {
     if ((await round.send('PUT', '/faults', faults, ANY_NODE)).status === 200) return;
   }
   round.findings.push({
@@ -43,7 +46,7 @@ export async function makeTrouble(
   durationMs: number,
 ): Promise<void> {
   const { size } = round;
-  for (let leftMs = durationMs; leftMs > 0;) {
+  for (let leftMs = durationMs; leftMs > 0 && !round.isDoomed;) {
     const others = random.some(range(size), random.integer(0, size >> 1));
     const victims = [...new Set(random.chance(0.6) ? [await holderOf(round), ...others] : others)];
     const kinds = [
@@ -75,6 +78,7 @@ export async function sweepCrashes(round: Round): Promise<void> {
   for (const gap of [0, 1]) {
     for (let offsetMs = 0; offsetMs <= 2 * SWEEP_DELAY_MS; offsetMs += SWEEP_STEP_MS) {
       await setFaults(round, { delayMs: SWEEP_DELAY_MS });
+      if (round.isDoomed) return;
       const seen = await read(round, 'sweep', `/kv/${key}`, ANY_NODE);
       const crashed = [((await holderOf(round)) + gap) % round.size];
       await Promise.all([
