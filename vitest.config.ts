@@ -8,6 +8,8 @@ export default defineConfig({
     testTimeout: 60_000,
     hookTimeout: 60_000,
     maxConcurrency: 6,
+    // The default leaves a core free, which on two cores is half of them.
+    maxWorkers: '100%',
     projects: [
       {
         extends: true,
