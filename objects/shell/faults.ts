@@ -50,10 +50,12 @@ export class FaultInjector {
     for (const input of this.#held.splice(0)) this.admit(input);
   }
 
-  /** Handles an input now, once a stall has ended, or never. */
+  /**
+   * Handles an input now, or once the fault has ended. A crash drops its instance, and with it all
+   * that is held. The next may outlast the crash, so the work that it began on starting is kept.
+   */
   admit(input: () => void): void {
-    if (this.isCrashed) return;
-    if (this.isStalled) this.#held.push(input);
+    if (this.isCrashed || this.isStalled) this.#held.push(input);
     else input();
   }
 

@@ -187,6 +187,22 @@ for (const [fault, faults] of Object.entries({
   });
 }
 
+test('a node that crashed with work in hand runs its timers again', async ({ api, expect }) => {
+  await api.publish('_leaderless/chat', 'before');
+  await api.setFaults({ partitions: [[4]] });
+  // Node 4 keeps this message, and so sets a timer as soon as it starts.
+  const open = api.post('/channels/_leaderless/chat', { data: 'open' }, { node: 4 });
+  await api.sleep(500);
+  await api.setFaults({ crashed: [4] });
+  await api.sleep(2000);
+  await api.setFaults({});
+
+  const socket = await api.subscribe('chat', { node: 4 });
+  await publishSurely(api, 'chat', 'after', 0);
+  expect(await socket.received(1)).toEqual(['after']);
+  await open;
+});
+
 test('leaderless: a minority delivers nothing until it is back', async ({ api, expect }) => {
   const channel = '_leaderless/chat';
   const sockets = await subscribeEverywhere(api, channel, [0, 3]);
