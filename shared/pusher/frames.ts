@@ -12,7 +12,7 @@ import type { Member } from '../operations.ts';
 import { quote } from '../text.ts';
 import { dataOf } from './events.ts';
 import { checkChannel, kindOf, NO_USERS } from './names.ts';
-import { checkSignature, type App } from './signatures.ts';
+import { checkSubscriptionSignature, type App } from './signatures.ts';
 
 export interface SubscribeFrame {
   type: 'subscribe';
@@ -77,7 +77,7 @@ export function authorizeSubscription(
   if (signature === undefined)
     throw new ApiError('unauthorized', '"auth" must be the key, a colon and the signature.');
   const data = channelData ? [check(TEXT, channelData, '"channel_data"')] : [];
-  checkSignature(app, [socketId, channel, ...data].join(':'), signature);
+  checkSubscriptionSignature(app, [socketId, channel, ...data].join(':'), signature);
   return kind === 'presence' ? memberIn(data[0]) : undefined;
 }
 

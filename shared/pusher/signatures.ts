@@ -18,15 +18,35 @@ export function appSecretOf(serverSecret: string, appId: string): string {
   return sign(serverSecret, `Pusher secret of ${appId}`);
 }
 
-/** Throws an `ApiError` unless `text` was signed with the app's own secret, or with the server's. */
-export function checkSignature({ id, serverSecret }: App, text: string, signature: string): void {
+/** Throws an `ApiError` unless a request was signed with the app's own secret, or the server's. */
+export function checkRequestSignature(app: App, text: string, signature: string): void {
+  if (signerOf(app, text, signature) === undefined) throw wrongSignature();
+}
+
+/** A subscription's text names no app. Signed with the server's secret, it would hold in all. */
+export function checkSubscriptionSignature(app: App, text: string, signature: string): void {
+  const signer = signerOf(app, text, signature);
+  if (signer === undefined) throw wrongSignature();
+  if (signer === 'app') return;
+  const detail = 'Sign subscriptions with the secret that "tessera pusher-credentials" prints.';
+  throw new ApiError('unauthorized', detail);
+}
+
+function signerOf(
+  { id, serverSecret }: App,
+  text: string,
+  signature: string,
+): 'app' | 'server' | undefined {
   if (!/^[0-9a-f]{64}$/.test(signature)) {
     throw new ApiError('unauthorized', 'The signature is not an HMAC-SHA256 in lower-case hex.');
   }
-  if (serverSecret === undefined) return;
-  const secrets = [appSecretOf(serverSecret, id), serverSecret];
-  if (secrets.some((secret) => isSame(sign(secret, text), signature))) return;
-  throw new ApiError('unauthorized', "The signature is wrong. Check the app's id and secret.");
+  if (serverSecret === undefined) return 'app';
+  if (isSame(sign(appSecretOf(serverSecret, id), text), signature)) return 'app';
+  return isSame(sign(serverSecret, text), signature) ? 'server' : undefined;
+}
+
+function wrongSignature(): ApiError {
+  return new ApiError('unauthorized', "The signature is wrong. Check the app's id and secret.");
 }
 
 /** For texts of one length. It takes the same time wherever they differ. */

@@ -4,6 +4,7 @@ import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { expect } from 'vitest';
+import { appSecretOf } from '../../shared/pusher/signatures.ts';
 import { overHttp } from '../support/api.ts';
 import { expectText, testOnServer } from '../support/browser.ts';
 import { backendFor, clientOptions, nodesWithSockets } from '../support/pusher.ts';
@@ -43,7 +44,7 @@ async function serveSite(backend, options) {
 }
 
 test("pusher-js chats in Chromium, across its node's crash", async ({ open, server }) => {
-  const backend = backendFor(server.url, 'chat', SECRET);
+  const backend = backendFor(server.url, 'chat', appSecretOf(SECRET, 'chat'));
   const api = overHttp(server.url, 'chat', { Authorization: `Bearer ${SECRET}` });
   using site = await serveSite(backend, clientOptions(server.url));
   const ready = ({ page }, otherId) =>

@@ -2,6 +2,7 @@ import { createHash, createHmac } from 'node:crypto';
 import { join } from 'node:path';
 import { SignJWT } from 'jose';
 import { afterAll, beforeAll, expect, test } from 'vitest';
+import { appSecretOf } from '../../shared/pusher/signatures.ts';
 import { overHttp } from '../support/api.ts';
 import { start } from '../support/process.ts';
 import { backendFor, clientFor, eventually, rawSocket } from '../support/pusher.ts';
@@ -36,14 +37,23 @@ function tokenFor(claims, expiry = '1m') {
     .sign(Buffer.from(SECRET));
 }
 
-test("the server's secret and the app's own both sign", async () => {
-  for (const secret of [SECRET, credentials.secret]) {
-    const backend = backendFor(url, credentials.appId, secret);
-    using ann = clientFor(url, credentials.key, backend, { user_id: 'ann' });
-    const joined = await Promise.all(['a', 'private-a', 'presence-a'].map(ann.join));
-    await backend.trigger(['a', 'private-a', 'presence-a'], 'n', 1);
-    for (const { heard } of joined) await eventually(() => heard).toEqual([['n', 1]]);
-  }
+test("the app's own secret signs subscriptions, and either secret signs calls", async () => {
+  const own = backendFor(url, credentials.appId, credentials.secret);
+  using ann = clientFor(url, credentials.key, own, { user_id: 'ann' });
+  const channels = ['a', 'private-a', 'presence-a'];
+  const joined = await Promise.all(channels.map(ann.join));
+  await own.trigger(channels, 'n', 1);
+  await backendFor(url, credentials.appId, SECRET).trigger(channels, 'n', 2);
+  for (const { heard } of joined)
+    await eventually(() => heard.map(([, data]) => data)).toEqual([1, 2]);
+});
+
+test("another app's backend cannot sign a subscription with the server's secret", async () => {
+  using ann = clientFor(url, 'shop', backendFor(url, 'chat', SECRET));
+  await expect(ann.join('private-a')).rejects.toMatchObject({
+    status: 401,
+    error: expect.stringContaining('pusher-credentials'),
+  });
 });
 
 test("an app's secret opens no other app, and is no token", async () => {
@@ -81,7 +91,7 @@ test('a request that is forged, altered or stale is refused', async () => {
 });
 
 test('a subscription is signed for one socket, one channel and one user', async () => {
-  const backend = backendFor(url, 'shop', SECRET);
+  const backend = backendFor(url, 'shop', credentials.secret);
   const user = { user_id: 'ann' };
   for (const authorizeChannel of [
     () => ({ channel_data: JSON.stringify(user) }),
@@ -110,7 +120,7 @@ test('a namespace that is not listed is neither read nor made', async () => {
 });
 
 test('a scoped token serves as a key, within its prefix', async () => {
-  const backend = backendFor(url, 'team', SECRET);
+  const backend = backendFor(url, 'team', appSecretOf(SECRET, 'team'));
   using ann = clientFor(url, await tokenFor({ namespace: 'team', prefix: 'news-' }), backend);
   await expect(ann.join('salaries')).rejects.toMatchObject({ status: 403 });
   const joined = await Promise.all(['news-a', 'private-a'].map(ann.join));
@@ -118,8 +128,12 @@ test('a scoped token serves as a key, within its prefix', async () => {
   for (const { heard } of joined) await eventually(() => heard).toEqual([['n', 1]]);
 
   for (const key of [
-    await tokenFor({ namespace: '*' }),
-    await tokenFor({ namespace: 'team' }, '-1m'),
+    await tokenFor({ namespace: '*', prefix: 'news-' }),
+    await tokenFor({ namespace: 'team', prefix: 'news-' }, '-1m'),
+    await tokenFor({ namespace: 'team', prefix: 'news-', access: 'write' }),
+    await tokenFor({ namespace: 'team' }),
+    await tokenFor({ namespace: 'team', prefix: 'pr' }),
+    await tokenFor({ namespace: 'team', prefix: 'presence-a' }),
     'not.a.token',
   ]) {
     using socket = await rawSocket(`${url}/app/${key}?protocol=7`);

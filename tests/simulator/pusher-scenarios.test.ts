@@ -3,11 +3,12 @@ import { range } from '../../objects/runtime/roster.ts';
 import { TUNING } from '../../objects/runtime/tuning.ts';
 import { ADMIN } from '../../shared/api/access.ts';
 import { LIMITS } from '../../shared/limits.ts';
-import { sign } from '../../shared/pusher/signatures.ts';
+import { appSecretOf, sign } from '../../shared/pusher/signatures.ts';
 import { simulated } from '../support/simulated.ts';
 import { SimulatedSocket } from './socket.ts';
 
 const SECRET = 'secret';
+const APP_SECRET = appSecretOf(SECRET, 'test');
 
 async function newApp(tuning = {}) {
   const { api, backend, world } = simulated({ tuning: { ...TUNING, secret: SECRET, ...tuning } });
@@ -26,7 +27,7 @@ async function newApp(tuning = {}) {
       send: (event, data, channel) => wire.send(JSON.stringify({ event, data, channel })),
       async subscribe(channel, user) {
         const data = user && JSON.stringify(user);
-        const auth = `key:${sign(SECRET, [pusher.id, channel, data].filter(Boolean).join(':'))}`;
+        const auth = `key:${sign(APP_SECRET, [pusher.id, channel, data].filter(Boolean).join(':'))}`;
         client.send('pusher:subscribe', { channel, auth, channel_data: data });
         await api.until(() => client.code ?? frames.some((frame) => frame.channel === channel));
       },

@@ -13,6 +13,8 @@ import { errorIn } from './queries.ts';
 /** The frames are the same in these. */
 const PROTOCOLS = ['5', '6', '7'];
 
+const SIGNED_PREFIXES = ['private-', 'presence-'];
+
 /** Opens a Pusher client's socket on one of the nodes. */
 export async function connect(request: Request, env: Env, key: string): Promise<Response> {
   if (!env.TESSERA_SECRET) checkOpenAccess(request, env);
@@ -35,14 +37,24 @@ export async function connect(request: Request, env: Env, key: string): Promise<
 /** A key is no secret. So a bare name opens only a namespace that has been listed as an app. */
 async function principalOf(key: string, env: Env): Promise<Principal> {
   const { TESSERA_SECRET: secret } = env;
-  if (secret && key.includes('.')) {
-    const principal = await verifyScoped(key, new TextEncoder().encode(secret));
-    if (principal.namespace !== ANY_NAMESPACE) return principal;
-    throw new ApiError('unauthorized', 'A token that serves as a key must name one namespace.');
-  }
+  if (secret && key.includes('.'))
+    return checkFitForKey(await verifyScoped(key, new TextEncoder().encode(secret)));
   if (secret && !settingsOf(env).pusherApps.includes(key))
     throw invalid('The key is neither a namespace in TESSERA_PUSHER_APPS nor a scoped token.');
   return { subject: 'pusher', namespace: key, prefix: '', access: 'read' };
+}
+
+/** Browsers are given the key, and it works on the native API too, where no signature is asked for. */
+function checkFitForKey(principal: Principal): Principal {
+  const { access, namespace, prefix } = principal;
+  const reachesSigned = SIGNED_PREFIXES.some(
+    (signed) => signed.startsWith(prefix) || prefix.startsWith(signed),
+  );
+  if (namespace !== ANY_NAMESPACE && access === 'read' && !reachesSigned) return principal;
+  const detail =
+    'A token that serves as a key must be for reading, in one namespace, ' +
+    'and have a prefix that leaves out private and presence channels.';
+  throw new ApiError('unauthorized', detail);
 }
 
 async function seat(env: Env, principal: Principal): Promise<WebSocket> {

@@ -5,7 +5,7 @@ import { ApiError, invalid } from '../../shared/answer.ts';
 import { checkNamespace } from '../../shared/api/names.ts';
 import { decodeText } from '../../shared/encoding.ts';
 import { LIMITS } from '../../shared/limits.ts';
-import { checkSignature } from '../../shared/pusher/signatures.ts';
+import { checkRequestSignature } from '../../shared/pusher/signatures.ts';
 import { quote } from '../../shared/text.ts';
 import { readBytes } from '../body.ts';
 import { checkOpenAccess } from '../open-access.ts';
@@ -38,7 +38,7 @@ export async function readSigned(
   const pairs = Object.keys(signed)
     .toSorted()
     .map((name) => `${name}=${signed[name]}`);
-  checkSignature(app, [request.method, pathname, pairs.join('&')].join('\n'), signature);
+  checkRequestSignature(app, [request.method, pathname, pairs.join('&')].join('\n'), signature);
 
   const bytes = await readBytes(request);
   const needsDigest = bytes.length > 0 || body_md5 !== undefined;
