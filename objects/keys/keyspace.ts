@@ -8,11 +8,13 @@ import { leases } from '../locks/records.ts';
 import { atLimit, leaseExpired } from '../locks/refusals.ts';
 import { required } from '../runtime/assert.ts';
 import { after } from '../state/keys.ts';
+import type { Writer } from '../state/overlay.ts';
 import {
   changes,
   heads,
   keyTotals,
   keyTotalsIn,
+  largeValueKey,
   largeValues,
   leasedKeys,
   liveHead,
@@ -102,7 +104,9 @@ function record(
   const id = ledger.nextChange();
   const bytes = sizeOf(update);
   const isLarge = value !== undefined && value.length > MAX_INLINE_LENGTH;
-  if (isLarge) state.set(largeValues.key(id), value);
+  // One lease can end with a gigabyte of kept values, and calls wait until all are dealt with.
+  const inherits = isLarge && update.putRevision !== undefined ? true : undefined;
+  if (isLarge && !inherits) state.set(largeValues.key(id), value);
   const inline = isLarge ? undefined : value;
   const isLeased = lease === undefined || afterLease === 'keep' ? undefined : true;
   const kept = keptOf(update);
@@ -112,6 +116,7 @@ function record(
     key,
     bytes,
     inline,
+    inherits,
     isLeased,
     kept,
     previous: before?.latest,
@@ -168,15 +173,18 @@ function trimHistory(ledger: Ledger, totals: KeyTotals): void {
     if (trimmed.push(change) === MAX_TRIMMED_AT_ONCE || keyBytes >= MAX_TRIMMED_KEY_BYTES) break;
   }
 
-  const forget = (id: ChangeId): void => {
-    changes.delete(state, id);
-    if (state.get(largeValues.key(id)) !== undefined) largeValues.delete(state, id);
-  };
-  for (const { id, key, previous, type } of trimmed) {
-    if (previous !== undefined) forget(previous);
+  for (const { id, inherits, key, previous, type } of trimmed) {
+    if (previous !== undefined) forget(state, previous, { hasHeir: inherits });
     const isLastWord = type !== 'put' && heads.get(state, [key])?.latest.join() === id.join();
     if (!isLastWord) continue;
-    forget(id);
+    changes.delete(state, id);
     heads.delete(state, [key]);
   }
+}
+
+function forget(state: Writer, id: ChangeId, { hasHeir }: { hasHeir?: true }): void {
+  const change = changes.get(state, id);
+  changes.delete(state, id);
+  const hasLargeValue = change?.type === 'put' && change.inline === undefined;
+  if (hasLargeValue && !hasHeir) state.set(largeValueKey(change), undefined);
 }

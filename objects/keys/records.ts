@@ -21,6 +21,8 @@ export interface KeyChange {
   /** Of the key and its value. */
   bytes: number;
   inline?: JsonText;
+  /** The large value is that of `previous`, and has passed to this change with no copy. */
+  inherits?: true;
   /** It will go when its lease has ended. */
   isLeased?: true;
   kept?: Kept;
@@ -79,9 +81,13 @@ export function changeAt(state: Reader, id: ChangeId): KeyChange {
   return required(changes.get(state, id), 'a change is kept while anything points at it');
 }
 
-export function valueOf(state: Reader, { id, inline, type }: KeyChange): JsonText {
-  if (type !== 'put') return 'null';
-  return inline ?? required(state.get(largeValues.key(id)), 'a put has a value');
+export function valueOf(state: Reader, change: KeyChange): JsonText {
+  if (change.type !== 'put') return 'null';
+  return change.inline ?? required(state.get(largeValueKey(change)), 'a put has a value');
+}
+
+export function largeValueKey({ id, inherits, previous }: KeyChange): string {
+  return largeValues.key(inherits ? required(previous, 'an heir has a previous change') : id);
 }
 
 export function describeEntry(key: string, value: JsonText, revision: number, kept?: Kept): string {

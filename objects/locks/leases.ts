@@ -1,4 +1,4 @@
-import { success } from '../../shared/answer.ts';
+import { problem, success } from '../../shared/answer.ts';
 import type { OperationOf } from '../../shared/operations.ts';
 import type { Outcome, Task } from '../lane/machine.ts';
 import { validMsOf } from './lease-time.ts';
@@ -22,6 +22,8 @@ export function renewLease(ledger: Ledger, task: Task<OperationOf<'lease.renew'>
   if (task.memo !== undefined) return repeat(ledger, task);
   const lease = ledger.liveLease(task.operation.lease);
   if (lease === undefined) return { answer: leaseExpired() };
+  if (lease.isEndless && task.operation.ttlMs !== undefined)
+    return { answer: problem('invalid_request', 'This lease is endless, so it takes no "ttlMs".') };
   lease.ttlMs = task.operation.ttlMs ?? lease.ttlMs;
   if (task.operation.endless) ledger.makeEndless(lease);
   return renew(ledger, lease, task);

@@ -26,11 +26,14 @@ test('more kept values than fit in a log entry are all detached', async ({ api, 
   const lease = await api.lease();
   const value = 'x'.repeat(500_000);
   for (const index of range(5)) await put(api, { key: `k${index}`, value, lease, keep: true });
+  const { revision } = await api.get('/kv/k4');
   ok(await api.delete(`/leases/${lease}`));
   for (const index of range(5).toReversed()) {
     const entry = await api.get(`/kv/k${index}`);
     expect([entry.attached, entry.value === value]).toEqual([undefined, true]);
   }
+  const { events } = await api.get(`/watch?after=${revision}`);
+  expect(events.map((event) => [event.key, event.value === value])).toEqual([['k0', true]]);
 });
 
 test('a key lingers after its lease, and then expires', async ({ api, expect }) => {
@@ -48,7 +51,9 @@ test('an endless lease lasts until it is deleted', async ({ api, expect }) => {
   ok(await api.release({ name: 'first', lease }));
   await api.hold('second', { lease });
   await api.set('key', 1, { lease });
-  ok(await api.put(`/leases/${lease}`, { ttlMs: 100 }));
+  ok(await api.put(`/leases/${lease}`));
+  const refusal = await api.put(`/leases/${lease}`, { ttlMs: 100 });
+  expect(refusal).toMatchObject({ status: 400, detail: expect.stringContaining('endless') });
   await api.sleep(2000);
   expect((await api.get('/locks/second')).holderCount).toBe(1);
   expect((await api.get('/kv/key')).status).toBe(200);

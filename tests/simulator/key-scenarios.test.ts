@@ -38,6 +38,25 @@ test('logs, history and receipts stay bounded', async () => {
   expect(Math.max(...counts.slice(4))).toBeLessThan(1.25 * Math.max(...counts.slice(0, 4)));
 });
 
+test('a large kept value is stored once, for as long as its key has it', async () => {
+  const tuning = { ...TUNING, watchChanges: 3, checkpointSlots: 1 };
+  const { api, world } = simulated({ size: 1, tuning });
+  const copies = () => world.object(0).disk.all("SELECT 1 FROM state WHERE key LIKE 'large%'");
+  const turnHistoryOver = async () => {
+    for (const index of range(8)) await api.set('noise', index);
+  };
+  const [lease, value] = [await api.lease(), 'x'.repeat(100_000)];
+  ok(await api.transact([], [{ op: 'put', key: 'kept', value, lease, keep: true }]));
+  ok(await api.delete(`/leases/${lease}`));
+  expect(copies()).toHaveLength(1);
+
+  await turnHistoryOver();
+  expect((await api.get('/kv/kept')).value === value).toBe(true);
+  await api.set('kept', 'small');
+  await turnHistoryOver();
+  expect(copies()).toHaveLength(0);
+});
+
 test('the largest transaction fits in a row', async () => {
   const { api } = simulated({ size: 3 });
   const lease = await api.lease();
