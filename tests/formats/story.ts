@@ -20,6 +20,7 @@ export async function tell(api) {
   await api.post('/locks/a', { lease: waiter, owner: 'second', keepPlace: true });
   const revision = await api.set('small', 1, { lease });
   await api.set('large', LARGE);
+  const endless = await tellOfLeaseEnds(api);
   ok(await api.post('/decisions/winner', { value: 'blue' }));
   ok(await api.post('/decisions/winner?k=2', { value: 'green' }));
   const { epoch } = await api.post('/journals/job');
@@ -53,6 +54,7 @@ export async function tell(api) {
   return {
     lease,
     waiter,
+    endless,
     fence: grant.fence,
     revision,
     epoch,
@@ -62,6 +64,34 @@ export async function tell(api) {
     hash,
     engineGrants,
   };
+}
+
+/** Keys that outlast a lease which has ended, and one which has not. Resolves to the latter. */
+async function tellOfLeaseEnds(api) {
+  const leases = { ended: await api.lease(), endless: await api.lease() };
+  ok(await api.put(`/leases/${leases.endless}`, { endless: true }));
+  for (const [name, lease] of Object.entries(leases)) {
+    const kept = { op: 'put', key: `${name}/kept`, value: LARGE, lease, keep: true };
+    const lingering = { op: 'put', key: `${name}/lingering`, value: 1, lease, lingerMs: 600_000 };
+    ok(await api.transact([], [kept, lingering]));
+  }
+  ok(await api.delete(`/leases/${leases.ended}`));
+  return leases.endless;
+}
+
+async function checkLeaseEnds(api, endless, expect) {
+  expect((await api.put(`/leases/${endless}`)).validMs).toBe(86_400_000);
+  ok(await api.delete(`/leases/${endless}`));
+  const read = async (key) => {
+    const answers = await Promise.all(
+      ['ended', 'endless'].map((name) => api.get(`/kv/${name}/${key}`)),
+    );
+    return answers.map(({ status, value }) => value ?? status);
+  };
+  expect(await read('lingering')).toEqual([1, 1]);
+  await api.sleep(601_000);
+  expect(await read('lingering')).toEqual([404, 404]);
+  expect(await read('kept')).toEqual([LARGE, LARGE]);
 }
 
 export async function check(api, known, expect) {
@@ -81,7 +111,7 @@ export async function check(api, known, expect) {
   expect(repeat).toMatchObject({ status: 200, fence });
   expect((await api.get('/locks/a')).holders).toMatchObject([{ value: { build: 7 } }]);
   expect((await api.get('/kv/large')).value).toBe(LARGE);
-  expect((await api.get(`/watch?after=${known.revision - 1}`)).events).toMatchObject([
+  expect((await api.get(`/watch?after=${known.revision - 1}&limit=2`)).events).toMatchObject([
     { value: 1 },
     { key: 'large' },
   ]);
@@ -113,4 +143,5 @@ export async function check(api, known, expect) {
   ok(await api.delete(`/leases/${lease}`));
   expect((await api.get('/kv/small')).status).toBe(404);
   expect((await api.hold('a', { lease: known.waiter })).fence).toBeGreaterThan(fence);
+  await checkLeaseEnds(api, known.endless, expect);
 }
