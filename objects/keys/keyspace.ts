@@ -12,6 +12,7 @@ import type { Writer } from '../state/overlay.ts';
 import {
   changes,
   heads,
+  isHeir,
   keyTotals,
   keyTotalsIn,
   largeValueKey,
@@ -104,19 +105,17 @@ function record(
   const id = ledger.nextChange();
   const bytes = sizeOf(update);
   const isLarge = value !== undefined && value.length > MAX_INLINE_LENGTH;
+  const kept = keptOf(update);
   // One lease can end with a gigabyte of kept values, and calls wait until all are dealt with.
-  const inherits = isLarge && update.putRevision !== undefined ? true : undefined;
-  if (isLarge && !inherits) state.set(largeValues.key(id), value);
+  if (isLarge && !isHeir(kept)) state.set(largeValues.key(id), value);
   const inline = isLarge ? undefined : value;
   const isLeased = lease === undefined || afterLease === 'keep' ? undefined : true;
-  const kept = keptOf(update);
   changes.put(state, id, {
     id,
     type,
     key,
     bytes,
     inline,
-    inherits,
     isLeased,
     kept,
     previous: before?.latest,
@@ -173,8 +172,8 @@ function trimHistory(ledger: Ledger, totals: KeyTotals): void {
     if (trimmed.push(change) === MAX_TRIMMED_AT_ONCE || keyBytes >= MAX_TRIMMED_KEY_BYTES) break;
   }
 
-  for (const { id, inherits, key, previous, type } of trimmed) {
-    if (previous !== undefined) forget(state, previous, { hasHeir: inherits });
+  for (const { id, kept, key, previous, type } of trimmed) {
+    if (previous !== undefined) forget(state, previous, { hasHeir: isHeir(kept) });
     const isLastWord = type !== 'put' && heads.get(state, [key])?.latest.join() === id.join();
     if (!isLastWord) continue;
     changes.delete(state, id);
@@ -182,7 +181,7 @@ function trimHistory(ledger: Ledger, totals: KeyTotals): void {
   }
 }
 
-function forget(state: Writer, id: ChangeId, { hasHeir }: { hasHeir?: true }): void {
+function forget(state: Writer, id: ChangeId, { hasHeir }: { hasHeir: boolean }): void {
   const change = changes.get(state, id);
   changes.delete(state, id);
   const hasLargeValue = change?.type === 'put' && change.inline === undefined;

@@ -21,8 +21,6 @@ export interface KeyChange {
   /** Of the key and its value. */
   bytes: number;
   inline?: JsonText;
-  /** The large value is that of `previous`, and has passed to this change with no copy. */
-  inherits?: true;
   /** It will go when its lease has ended. */
   isLeased?: true;
   kept?: Kept;
@@ -86,8 +84,13 @@ export function valueOf(state: Reader, change: KeyChange): JsonText {
   return change.inline ?? required(state.get(largeValueKey(change)), 'a put has a value');
 }
 
-export function largeValueKey({ id, inherits, previous }: KeyChange): string {
-  return largeValues.key(inherits ? required(previous, 'an heir has a previous change') : id);
+/** The change that keeps a key past its lease takes over a large value from `previous`, with no copy. */
+export function isHeir(kept: Kept | undefined): boolean {
+  return kept !== undefined && 'putRevision' in kept;
+}
+
+export function largeValueKey({ id, kept, previous }: KeyChange): string {
+  return largeValues.key(isHeir(kept) ? required(previous, 'an heir has a previous change') : id);
 }
 
 export function describeEntry(key: string, value: JsonText, revision: number, kept?: Kept): string {

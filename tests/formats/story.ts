@@ -18,9 +18,9 @@ export async function tell(api) {
     { key: 'grant' },
   );
   await api.post('/locks/a', { lease: waiter, owner: 'second', keepPlace: true });
+  const endless = await tellOfLeaseEnds(api);
   const revision = await api.set('small', 1, { lease });
   await api.set('large', LARGE);
-  const endless = await tellOfLeaseEnds(api);
   ok(await api.post('/decisions/winner', { value: 'blue' }));
   ok(await api.post('/decisions/winner?k=2', { value: 'green' }));
   const { epoch } = await api.post('/journals/job');
@@ -111,7 +111,7 @@ export async function check(api, known, expect) {
   expect(repeat).toMatchObject({ status: 200, fence });
   expect((await api.get('/locks/a')).holders).toMatchObject([{ value: { build: 7 } }]);
   expect((await api.get('/kv/large')).value).toBe(LARGE);
-  expect((await api.get(`/watch?after=${known.revision - 1}&limit=2`)).events).toMatchObject([
+  expect((await api.get(`/watch?after=${known.revision - 1}`)).events).toMatchObject([
     { value: 1 },
     { key: 'large' },
   ]);
