@@ -18,6 +18,12 @@ export function kindOf(channel: string): ChannelKind {
   return channel.startsWith('presence-') ? 'presence' : 'public';
 }
 
+/** Whether every channel that starts with `prefix` is public. */
+export function coversOnlyPublic(prefix: string): boolean {
+  const couldGoOn = ['private-', 'presence-'].some((start) => start.startsWith(prefix));
+  return kindOf(prefix) === 'public' && !couldGoOn;
+}
+
 export function checkChannel(name: string): string {
   if (name.startsWith('#server-to-user-')) throw invalid(NO_USERS);
   if (!isPusherChannel(name)) {

@@ -45,7 +45,10 @@ test("the app's own secret signs subscriptions, and either secret signs calls", 
   await own.trigger(channels, 'n', 1);
   await backendFor(url, credentials.appId, SECRET).trigger(channels, 'n', 2);
   for (const { heard } of joined)
-    await eventually(() => heard.map(([, data]) => data)).toEqual([1, 2]);
+    await eventually(() => heard).toEqual([
+      ['n', 1],
+      ['n', 2],
+    ]);
 });
 
 test("another app's backend cannot sign a subscription with the server's secret", async () => {

@@ -3,6 +3,7 @@ import { ApiError, invalid } from '../../shared/answer.ts';
 import { ANY_NAMESPACE, type Principal } from '../../shared/api/access.ts';
 import { checkNamespace } from '../../shared/api/names.ts';
 import type { Seat } from '../../shared/operations.ts';
+import { coversOnlyPublic } from '../../shared/pusher/names.ts';
 import { CODES, errorFrame } from '../../shared/pusher/pushes.ts';
 import { verifyScoped } from '../auth.ts';
 import { Namespace } from '../namespace.ts';
@@ -12,8 +13,6 @@ import { errorIn } from './queries.ts';
 
 /** The frames are the same in these. */
 const PROTOCOLS = ['5', '6', '7'];
-
-const SIGNED_PREFIXES = ['private-', 'presence-'];
 
 /** Opens a Pusher client's socket on one of the nodes. */
 export async function connect(request: Request, env: Env, key: string): Promise<Response> {
@@ -47,10 +46,8 @@ async function principalOf(key: string, env: Env): Promise<Principal> {
 /** Browsers are given the key, and it works on the native API too, where no signature is asked for. */
 function checkFitForKey(principal: Principal): Principal {
   const { access, namespace, prefix } = principal;
-  const reachesSigned = SIGNED_PREFIXES.some(
-    (signed) => signed.startsWith(prefix) || prefix.startsWith(signed),
-  );
-  if (namespace !== ANY_NAMESPACE && access === 'read' && !reachesSigned) return principal;
+  if (namespace !== ANY_NAMESPACE && access === 'read' && coversOnlyPublic(prefix))
+    return principal;
   const detail =
     'A token that serves as a key must be for reading, in one namespace, ' +
     'and have a prefix that leaves out private and presence channels.';
